@@ -16,3 +16,8 @@ def expand_runs(starts: Integers, chosen: Integers) -> tuple[Integers, Integers]
     counts = starts[chosen + 1] - starts[chosen]
     place = np.repeat(np.arange(len(chosen)), counts)
     return place, np.arange(len(place)) + (starts[chosen] - np.cumsum(counts) + counts)[place]
+
+
+def run_edges(labels: Integers) -> Integers:
+    """Return where each run of equal labels starts, and where the last one ends. None may be −1."""
+    return np.flatnonzero(np.diff(labels, prepend=-1, append=-1))

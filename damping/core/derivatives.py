@@ -24,6 +24,16 @@ def complex_step(function: Function, x: Any) -> Floats:
     return np.imag(function(x + 1j * _IMAGINARY_STEP)) / _IMAGINARY_STEP
 
 
+def by_chain_rule(function: Function, slope: Function, x: Any) -> Any:
+    """Return f(x), where x may carry a complex step: f(a + ih) = f(a) + ih f′(a).
+
+    A special function of a complex number takes several times as long as these two of a real one.
+    """
+    if not np.iscomplexobj(x):
+        return function(x)
+    return function(x.real) + 1j * (x.imag * slope(x.real))
+
+
 def central_difference(function: Function, x: Any) -> Floats:
     """Differentiate any smooth function with a five-point stencil, to about ten digits."""
     h = _RELATIVE_STEP * np.maximum(np.abs(x), 0.1)

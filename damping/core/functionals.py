@@ -1,6 +1,7 @@
 """The names of density functionals: one spelling for each, and the correction that a name holds."""
 
 import re
+from functools import cache
 from typing import NamedTuple
 
 FUNCTIONALS: tuple[str, ...] = (
@@ -82,6 +83,7 @@ _DISPERSION_FREE_PARTS = {
 }
 
 
+@cache
 def spelling_key(name: str) -> str:
     """Reduce a name to what stays the same however it is typed: ``ωB97X-V`` → ``wb97xv``."""
     return re.sub(r"[\s_\-‐‑–−]", "", name.casefold().replace("ω", "w").replace("²", "2"))

@@ -254,7 +254,7 @@ class SmoothForm(Form):
         self.equation = " ".join((inspect.getdoc(damping) or "").partition("\n\n")[0].split())
         self.critical_radius, self.only_model = critical_radius, only_model
         self._damping = damping
-        self._spacing = spacing
+        self.spacing = spacing
         self._rho_only = rho_only
         self._applies_scales = applies_scales
         self._differentiate = differentiate
@@ -271,12 +271,11 @@ class SmoothForm(Form):
 
     def model(self, table: PairTable) -> EnergyFunction:
         project = project_on_rho if self._rho_only else project_on_distance
-        nodes, matrix = project(table, self._spacing)
+        nodes, matrix = project(table, self.spacing)
 
         def sample(values: Values) -> Floats:
             if self._rho_only:
-                f6, f8, _ = np.broadcast_arrays(*self.scaled_damping(nodes, values), nodes.r)
-                return np.concatenate([f6, f8])
+                return np.concatenate(self.scaled_damping(nodes, values))
             return self.kernel(nodes, values)
 
         return GridFunction(matrix, sample, self._differentiate)

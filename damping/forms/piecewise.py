@@ -15,10 +15,10 @@ import numpy as np
 from damping.core.arrays import Floats, Integers, Mask
 from damping.core.derivatives import complex_step
 from damping.core.errors import InputError
-from damping.core.units import KCAL_PER_HARTREE
 from damping.forms.base import DISSERTATION, S6, Form, Parameter
 from damping.pairs.cache import Arrays
 from damping.pairs.energy_function import EnergyFunction, GridFunction, Values
+from damping.pairs.knots import KnotSums
 from damping.pairs.pairs import Pairs
 from damping.pairs.table import PairTable
 
@@ -124,8 +124,8 @@ class PiecewiseForm(Form):
             return _GammaFunction.of(self, table, np.ones(len(table)))
 
         def project() -> Arrays:
-            sums = _KnotSums(self.knots, table)
-            return {"matrix": np.hstack([sums(1.0, 1.0, 0.0)[0], sums(1.0, 0.0, 1.0)[0]])}
+            terms = (KnotSums(self.knots, table, s6, s8) for s6, s8 in ((1.0, 0.0), (0.0, 1.0)))
+            return {"matrix": np.vstack([sums(1.0)[0] for sums in terms]).T}
 
         def sample(values: Values) -> Floats:
             return np.outer([values["s6"], values.get("s8", 0.0)], self.heights(values)).ravel()
@@ -149,57 +149,6 @@ def _blocks(table: PairTable) -> Iterator[slice]:
         yield slice(table.starts[first], table.starts[last])
 
 
-class _KnotSums:
-    """Shares a table's undamped pair energies among the knots, from which any f follows exactly."""
-
-    def __init__(self, knots: Floats, table: PairTable) -> None:
-        self._knots, self._table = knots, table
-        self._undamped = table.derive("undamped", partial(_undamped, table))
-
-    def __call__(self, gamma: float, s6: float, s8: float) -> tuple[Floats, Floats]:
-        """Return ∂E/∂h and ∂²E/∂h∂γ, for each point and each knot height h."""
-        knots, spacing = self._knots, self._knots[1] - self._knots[0]
-        energy, moment, drift = self._by_interval(gamma, s6, s8)
-        # A pair gives the share (ρ − lower knot)/spacing of its energy to the upper knot.
-        raised = np.zeros((2, len(knots) + 1, len(self._table)))
-        raised[0, 1:-1] = moment[1:-1] - knots[:-1, None] / spacing * energy[1:-1]
-        raised[1, 1:-1] = -drift[1:-1]
-        by_height, slope = raised[:, :-1] - raised[:, 1:]
-        by_height += energy[1:]
-        by_height[0] += energy[0]
-        return by_height.T, slope.T
-
-    def _by_interval(self, gamma: float, s6: float, s8: float) -> Floats:
-        """Return Σe, Σex and Σex ln R0 as [sum, interval, point], where x = ρ/spacing.
-
-        The outer intervals are open.
-        """
-        table, knots, undamped = self._table, self._knots, self._undamped
-        spacing, width = knots[1] - knots[0], len(knots) + 1
-        sums = np.zeros((3, width * len(table)))
-        for block in _blocks(table):
-            log_r0, energy = undamped["log_r0"][block], s6 * undamped["sixth"][block]
-            if s8:
-                energy += s8 * undamped["eighth"][block]
-            x = np.exp(-np.log(spacing) - gamma * log_r0)
-            x *= table.pairs.r[block]
-            cell = (x + (1 - knots[0] / spacing)).clip(0, width - 1).astype(np.intp)
-            cell *= len(table)
-            cell += table.point[block]
-            np.add.at(sums[0], cell, energy)
-            np.add.at(sums[1], cell, moment := energy * x)
-            np.add.at(sums[2], cell, moment * log_r0)
-        return sums.reshape(3, width, len(table))
-
-
-def _undamped(table: PairTable) -> Arrays:
-    """Return each pair's two energies for f = 1 in kcal/mol, and its ln R0."""
-    pairs = table.pairs
-    square = pairs.r * pairs.r
-    sixth = -KCAL_PER_HARTREE * table.c6 / (square * square * square)
-    return {"sixth": sixth, "eighth": sixth * pairs.c8_over_c6 / square, "log_r0": np.log(pairs.r0)}
-
-
 @dataclass(frozen=True, eq=False)
 class _GammaFunction(EnergyFunction):
     """γ moves pairs from one interval to the next, so each value of it needs its own sums."""
@@ -212,32 +161,35 @@ class _GammaFunction(EnergyFunction):
 
     @classmethod
     def of(cls, form: PiecewiseForm, table: PairTable, scale: Floats) -> "_GammaFunction":
-        sums = lru_cache(maxsize=4)(_KnotSums(form.knots, table))
+        # If s6 and s8 are free, a Jacobian also asks for each of their terms alone.
+        scaled = lru_cache(maxsize=3)(partial(KnotSums, form.knots, table))
+        sums = lru_cache(maxsize=4)(lambda gamma, s6, s8: scaled(s6, s8)(gamma))
         return cls(form, table, sums, np.arange(len(table)), scale)
 
     def __len__(self) -> int:
         return len(self.points)
 
-    def _by_height(self, values: Values, slope: bool = False) -> Floats:
-        sums = self.sums(values["gamma"], values["s6"], values.get("s8", 0.0))[slope]
-        return self.scale[:, None] * sums[self.points]
+    def _sums(self, values: Values) -> tuple[Floats, Floats]:
+        return self.sums(values["gamma"], values["s6"], values.get("s8", 0.0))
 
     def energies(self, values: Values) -> Floats:
-        return self._by_height(values) @ self.form.heights(values)
+        return self.scale * (self.form.heights(values) @ self._sums(values)[0])[self.points]
 
     def jacobian(self, values: Values, names: Sequence[str]) -> Floats:
-        # Step k raises the inner knots from the kth on.
-        by_step = np.cumsum(self._by_height(values)[:, -2:0:-1], axis=1)[:, ::-1]
-        jacobian = np.empty((len(self), len(names)))
-        for column, name in enumerate(names):
+        heights, (by_height, slope) = self.form.heights(values), self._sums(values)
+
+        def derivative(name: str) -> Floats:
             if name == "gamma":
-                slopes = self._by_height(values, slope=True) @ self.form.heights(values)
-            elif name in ("s6", "s8"):
-                slopes = self.energies({**values, "s6": 0.0, "s8": 0.0, name: 1.0})
-            else:
-                slopes = by_step[:, self.form.steps.index(name)]
-            jacobian[:, column] = slopes
-        return jacobian
+                return heights @ slope
+            if name in ("s6", "s8"):
+                return heights @ self._sums({**values, "s6": 0.0, "s8": 0.0, name: 1.0})[0]
+            # Step k raises the inner knots from the kth on.
+            return by_height[1 + self.form.steps.index(name) : -1].sum(axis=0)
+
+        jacobian = np.empty((len(names), len(self)))
+        for row, name in zip(jacobian, names, strict=True):
+            row[:] = self.scale * derivative(name)[self.points]
+        return jacobian.T
 
     def rows(self, points: Integers, scale: Floats) -> EnergyFunction:
         points, scale = self.points[points], self.scale[points] * scale

@@ -1,5 +1,6 @@
 """Tang–Toennies and error-function damping, which depend on ρ = r/R0 alone."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy.special import erf
 
 from damping.core.arrays import Floats
+from damping.core.derivatives import by_chain_rule
 from damping.forms.base import DISSERTATION, S6, S8, Parameter, SmoothForm
 from damping.pairs.pairs import Pairs
 
@@ -54,7 +56,12 @@ def _step(rho: Floats, centre: float, alpha: float) -> Floats:
     """Return g(ρ; centre, α), which rises from 0 to 1."""
     steepness = np.sqrt(alpha)
     at_origin = erf(steepness * centre)
-    return (erf(steepness * (rho - centre)) + at_origin) / (1 + at_origin)
+    rise = by_chain_rule(erf, _erf_slope, steepness * (rho - centre))
+    return (rise + at_origin) / (1 + at_origin)
+
+
+def _erf_slope(x: Floats) -> Floats:
+    return 2 / math.sqrt(math.pi) * np.exp(-x * x)
 
 
 def _centre(default: float) -> Parameter:

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csr_array
 
-from damping.core.arrays import Floats, Integers
+from damping.core.arrays import Floats, Integers, run_edges
 from damping.core.units import KCAL_PER_HARTREE
 from damping.pairs.cache import Arrays
 from damping.pairs.pairs import Pairs
@@ -59,12 +59,12 @@ def _rho_grid(table: PairTable, spacing: float) -> Arrays:
 def _distance_grids(table: PairTable, spacing: float) -> Arrays:
     kinds = table.pairs.kinds
     order = np.argsort(kinds, kind="stable")
-    edges = _run_edges(kinds[order])
+    edges = run_edges(kinds[order])
     arrays: Arrays = {"examples": order[edges[:-1]]}
     for k, (start, stop) in enumerate(pairwise(edges)):
         members = order[start:stop]
         rho, point = table.rho[members], table.point[members]
-        starts, grid = _run_edges(point), _Grid(rho, spacing)
+        starts, grid = run_edges(point), _Grid(rho, spacing)
         sums = grid.project(rho, starts, partial(_kernel_weights, table.c6[members], rho), 1)
         arrays[f"nodes{k}"] = grid.nodes
         arrays[f"block{k}"] = np.ascontiguousarray((sums * (1 + grid.nodes**6)).T)
@@ -76,11 +76,6 @@ def _kernel_weights(c6: Floats, rho: Floats, block: slice) -> list[Floats]:
     """The kernel times 1 + ρ⁶ is of one size at all distances."""
     square = rho[block] * rho[block]
     return [KCAL_PER_HARTREE * c6[block] / (1 + square * square * square)]
-
-
-def _run_edges(labels: Integers) -> Integers:
-    """Return where each run of equal labels starts, and where the last one ends."""
-    return np.flatnonzero(np.diff(labels, prepend=-1, append=-1))
 
 
 def _flattening(rho: Floats, n: int) -> Floats:

@@ -52,6 +52,7 @@ class _Table:
 
     functionals: Callable[[], Collection[str]]
     find: Callable[[str], ParameterSet | None]
+    model: str = "d3"
 
 
 def published_names(functional: str | None = None) -> list[str]:
@@ -61,15 +62,17 @@ def published_names(functional: str | None = None) -> list[str]:
     return [name for name, t in _tables().items() if t.find(canonical_functional(functional))]
 
 
-def published_sets(functional: str, element_forms: Collection[str] = ()) -> list[ParameterSet]:
-    """Return the sets that are filed under a functional's name.
+def published_sets(
+    functional: str, model: str, element_forms: Collection[str] = ()
+) -> list[ParameterSet]:
+    """Return a model's sets that are filed under a functional's name.
 
     Those of the element forms are slow to load, and are left out unless their form is named.
     """
     unwanted = {name for name, form in _ELEMENT_SETS.items() if form not in element_forms}
     functional = canonical_functional(functional)
-    found = (table.find(functional) for name, table in _tables().items() if name not in unwanted)
-    return [parameters for parameters in found if parameters]
+    tables = (t for name, t in _tables().items() if t.model == model and name not in unwanted)
+    return [parameters for table in tables if (parameters := table.find(functional))]
 
 
 def published(name: str, functional: str) -> ParameterSet:
@@ -129,8 +132,8 @@ def _tables() -> dict[str, _Table]:
         **d3,
         **chapter,
         **element,
-        "d4": _Table(dftd4_table.functionals, _d4_set),
-        "d2": _Table(_D2_SCALES.keys, _d2_set),
+        "d4": _Table(dftd4_table.functionals, _d4_set, "d4"),
+        "d2": _Table(_D2_SCALES.keys, _d2_set, "d2"),
     }
 
 
@@ -138,6 +141,7 @@ def _cited(doi: str, package: str) -> str:
     return f"doi:{doi}" if doi else f"the parameter table of {package}"
 
 
+@cache
 def _d3_set(name: str, functional: str) -> ParameterSet | None:
     if not (entry := dftd3_table.look_up(name, functional)):
         return None
@@ -162,6 +166,7 @@ def _d2_set(functional: str) -> ParameterSet | None:
     return ParameterSet("d2", {"s6": _D2_SCALES[functional]}, functional, "d2", source, model="d2")
 
 
+@cache
 def _chapter_set(name: str, functional: str) -> ParameterSet | None:
     if not (row := _data("published.json")[name].get(functional)):
         return None

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 from sqlalchemy.orm import InstrumentedAttribute
 
-from dbtools.storage.schema import Base
+from dbtools.storage.schema import Base, EnergyRow, PointRow
 
 _T = TypeVar("_T")
 _KEYS_PER_STATEMENT = 900  # SQLite before 3.32 allows 999 parameters
@@ -27,10 +27,22 @@ def among(column: Any, ids: Iterable[int]) -> sa.ColumnElement[bool]:
 
 def _in_chunks(column: InstrumentedAttribute[Any], keys: Iterable[Any]) -> Iterator[Any]:
     """Yield conditions that together choose the rows whose `column` is among `keys`."""
-    for chunk in chunks(sorted(set(keys))):
-        # The points of a dataset mostly have consecutive ids, and a range is far cheaper.
-        consecutive = isinstance(chunk[0], int) and chunk[-1] - chunk[0] == len(chunk) - 1
-        yield column.between(chunk[0], chunk[-1]) if consecutive else column.in_(chunk)
+    ordered = sorted(set(keys))
+    # The points of a dataset mostly have consecutive ids, and a range is far cheaper than a list.
+    for chunk in [ordered] if _is_range(ordered) else chunks(ordered):
+        yield _in_range(column, chunk[0], chunk[-1]) if _is_range(chunk) else column.in_(chunk)
+
+
+def _is_range(keys: Sequence[Any]) -> bool:
+    return bool(keys) and isinstance(keys[0], int) and keys[-1] - keys[0] == len(keys) - 1
+
+
+def _in_range(column: InstrumentedAttribute[Any], first: int, last: int) -> Any:
+    if column is not EnergyRow.point_id:
+        return column.between(first, last)
+    # Point by point, since a range would also go through the energies at all other levels.
+    points = sa.select(PointRow.id).where(PointRow.id.between(first, last))
+    return column.in_(points.correlate(None))
 
 
 def rows_where_in(

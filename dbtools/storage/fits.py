@@ -68,8 +68,9 @@ def load_fits(connection: sa.Connection) -> list[FitRecord]:
     rows = connection.execute(sa.select(FitRow).order_by(FitRow.id)).all()
     parameters: dict[int, dict[str, float]] = {row.id: {} for row in rows}
     scores: dict[int, dict[str, dict[str, float]]] = {row.id: {} for row in rows}
-    for row in connection.execute(sa.select(FitParameterRow).order_by(FitParameterRow.position)):
-        parameters[row.fit_id][row.name] = row.value
+    values = sa.select(FitParameterRow.fit_id, FitParameterRow.name, FitParameterRow.value)
+    for key, name, value in connection.execute(values.order_by(FitParameterRow.position)).all():
+        parameters[key][name] = value
     for key, subset, metric, value in connection.execute(sa.select(FitScoreRow.__table__)):
         scores[key].setdefault(subset, {})[metric] = value
     return [

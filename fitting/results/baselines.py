@@ -45,8 +45,12 @@ def usual_params(data: FitData, forms: Sequence[Form] = ()) -> list[Params]:
             return True
         return bool(forms) and found.name == "element" and _covers(found, data)
 
-    sets = published_sets(data.functional, {"element", *fitted} if forms else ())
-    names = [found.name for found in sets if is_usual(found)]
+    names = [
+        found.name
+        for model in dict.fromkeys(("d3", data.model))
+        for found in published_sets(data.functional, model, {"element", *fitted} if forms else ())
+        if is_usual(found)
+    ]
     if not names:
         functional = data.functional or "this table"
         _log.info("There are no published %s parameters for %s.", data.model.upper(), functional)
@@ -154,5 +158,5 @@ class Baselines:
 def _is_published(parameters: ParameterSet) -> bool:
     return any(
         (found.name, found.values) == (parameters.name, parameters.values)
-        for found in published_sets(parameters.functional, [parameters.form.name])
+        for found in published_sets(parameters.functional, parameters.model, [parameters.form.name])
     )

@@ -1,6 +1,7 @@
 """Put each form through the same fit, cross-validation and bootstrap."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -9,6 +10,7 @@ from damping import Form
 from damping.core.errors import InputError
 from damping.core.parallel import thread_count
 from damping.forms import is_built_in
+from damping.forms.base import SmoothForm
 from fitting.results.entry import Entry
 from fitting.results.processes import shared_jobs
 from fitting.scoring.fit_data import FitData
@@ -38,9 +40,10 @@ class ValidatedFits:
         # A user's own function may keep notes, or call a library that does not survive a fork.
         is_shared = self.data.is_large and not self.data.is_huge and all(map(is_built_in, forms))
         n_copies = min(len(forms), thread_count()) - 1 if is_shared else 0
-        # Neighbours in the list tend to share a grid, and so stay in one process.
-        with shared_jobs([partial(self._attempt, form) for form in forms], n_copies) as finish:
-            yield lambda: _fits_and_failures(forms, finish())
+        queue = sorted(forms, key=_place_in_queue) if n_copies else forms
+        jobs = [partial(self._attempt, form) for form in queue]
+        with shared_jobs(jobs, n_copies, sum(not _searched(form) for form in queue)) as finish:
+            yield lambda: _fits_and_failures(forms, dict(zip(queue, finish(), strict=True)))
 
     def _attempt(self, form: Form) -> Entry | str:
         try:
@@ -73,11 +76,25 @@ class ValidatedFits:
         )
 
 
+def _searched(form: Form) -> int:
+    """Return how many parameters a fit usually searches for. With none, it is over at once."""
+    return sum(p.fitted and not p.linear for p in form.parameters.values())
+
+
+def _place_in_queue(form: Form) -> tuple[bool, float, bool, int]:
+    """Keep the forms of one grid together, and so in one process, and start long fits early.
+
+    The queue is worked from both ends. The regressions are the longest, and take the far one.
+    """
+    spacing = form.spacing if isinstance(form, SmoothForm) else math.inf
+    return not _searched(form), spacing, form.solver != "general", -_searched(form)
+
+
 def _fits_and_failures(
-    forms: Sequence[Form], outcomes: Sequence[Entry | str]
+    forms: Sequence[Form], outcomes: Mapping[Form, Entry | str]
 ) -> tuple[list[Entry], list[str]]:
-    failures = {f.name: o for f, o in zip(forms, outcomes, strict=True) if isinstance(o, str)}
+    failures = {form.name: why for form in forms if isinstance(why := outcomes[form], str)}
     if len(failures) == len(forms):
         raise InputError("\n".join(dict.fromkeys(failures.values())))
-    fits = [outcome for outcome in outcomes if isinstance(outcome, Entry)]
+    fits = [fit for form in forms if isinstance(fit := outcomes[form], Entry)]
     return fits, [f"{name} was not fitted. {reason}" for name, reason in failures.items()]

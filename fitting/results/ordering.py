@@ -43,7 +43,7 @@ def ranked(
     # The last subset is the furthest from training, and decides the order.
     names = sorted([*parts, *validations], key=("all", "train", "cv", "lodo", "holdout").index)
     subsets = {subset: subset_mask(points, subset) for subset in names}
-    entries = [_scored(data, entry, subsets, loss) for entry in _named_apart(entries)]
+    entries = _scored(data, list(_named_apart(entries)), subsets, loss)
     warnings = [*weight_warnings(data.table), *warnings]
     if loss == "wtmad2" and not all(map(data.scorer.has_wtmad2, subsets.values())):
         warnings.append(
@@ -75,10 +75,14 @@ def _named_apart(entries: Iterable[Entry]) -> Iterable[Entry]:
         yield replace(entry, name=f"{entry.name} ({n})") if (n := seen[entry.name]) > 1 else entry
 
 
-def _scored(data: FitData, entry: Entry, subsets: Mapping[str, Mask], loss: Loss) -> Entry:
-    scorer = data.scorer
-    scores = {s: scorer.scores(entry.energies(s), chosen, loss) for s, chosen in subsets.items()}
-    return replace(entry, scores=scores)
+def _scored(
+    data: FitData, entries: Sequence[Entry], subsets: Mapping[str, Mask], loss: Loss
+) -> list[Entry]:
+    found = {
+        subset: data.scorer.scores_of_each((e.energies(subset) for e in entries), chosen, loss)
+        for subset, chosen in subsets.items()
+    }
+    return [replace(e, scores={s: found[s][k] for s in subsets}) for k, e in enumerate(entries)]
 
 
 def _with_intervals(

@@ -35,11 +35,12 @@ def can_fork() -> bool:
 
 @contextmanager
 def shared_jobs(
-    jobs: Sequence[Callable[[], Value]], n_copies: int
+    jobs: Sequence[Callable[[], Value]], n_copies: int, n_short: int = 0
 ) -> Iterator[Callable[[], list[Value]]]:
     """Start copies on the jobs, from the last backwards, and stop them when the block ends.
 
     The function that is yielded joins in from the first job on, and returns all values in order.
+    The list may end in `n_short` short jobs. All leave those to the last, so as to finish together.
     """
     # This memory is shared. It needs no lock, since a job that two claim is merely done twice.
     with mmap.mmap(-1, len(jobs) + 1) as claimed, ExitStack() as copies:
@@ -56,10 +57,11 @@ def shared_jobs(
             values |= {k: delivered[k].replayed() for k in sorted(delivered.keys() - values.keys())}
             return [values[index] if index in values else jobs[index]() for index in indices]
 
-        indices, pipes = range(len(jobs)), []
+        indices, n_long, pipes = range(len(jobs)), len(jobs) - n_short, []
+        backwards = [*reversed(indices[:n_long]), *reversed(indices[n_long:])]
         with suppress(OSError):  # the system may refuse another process
             for _ in range(n_copies if can_fork() else 0):
-                pipes.append(copies.enter_context(_copy(jobs, unclaimed(reversed(indices)))))
+                pipes.append(copies.enter_context(_copy(jobs, unclaimed(backwards))))
         yield finish
 
 

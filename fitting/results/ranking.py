@@ -7,31 +7,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from damping.coefficients import get_model
-from damping.core.arrays import Floats, Mask
+from damping.core.arrays import Mask
 from damping.core.errors import unknown_name
 from damping.core.functionals import spelling_key
 from fitting.results.breakdown import Part, by_category, by_dataset_and_range, by_reaction_set
 from fitting.results.entry import UNCORRECTED, Entry
+from fitting.results.errors import PointErrors
 from fitting.results.verdicts import Difference, PairedTest, Recommendation
 from fitting.scoring.metrics import POWERS, Loss, Scorer
-from fitting.scoring.tables import is_reaction
 from fitting.validation.resampling import score_intervals
 
 _LABELS = ("functional", "correction", "kind", "form")
-_POINT_COLUMNS = [
-    "dataset",
-    "name",
-    "curve",
-    "z",
-    "split",
-    "range",
-    "reference",
-    "weight",
-    "energy",
-]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -187,27 +175,17 @@ class Ranking:
         `reference`, all in kcal/mol. `cre` is in percent. `point_kind` is "dimer" or "reaction".
         """
         entries = self if name is None else [self[name]]
-        return pd.concat([self._errors(entry, slice(None)) for entry in entries], ignore_index=True)
+        tables = [pd.DataFrame(self._labels(entry) | self._errors.of(entry)) for entry in entries]
+        return pd.concat(tables, ignore_index=True)
 
     def worst(self, name: str | None = None, n: int = 10) -> pd.DataFrame:
         """Return the n points with the largest |CRE| of one entry, by default the best."""
         entry = self[name] if name else self.best
-        error = entry.corrected - self.points["reference"].to_numpy()
-        sizes = np.abs(error / self.points["weight"].to_numpy())
-        return self._errors(entry, _largest(sizes, n))
-
-    def _errors(self, entry: Entry, rows: slice | NDArray[np.intp]) -> pd.DataFrame:
-        points = {name: column[rows] for name, column in self._point_columns.items()}
-        corrected = entry.corrected[rows]
-        error = corrected - points["reference"]
-        errors = {"corrected": corrected, "error": error, "cre": 100 * error / points["weight"]}
-        return pd.DataFrame(self._labels(entry) | points | errors)
+        return pd.DataFrame(self._labels(entry) | self._errors.worst(entry, n))
 
     @cached_property
-    def _point_columns(self) -> dict[str, Any]:
-        kinds = np.where(is_reaction(self.points), "reaction", "dimer")
-        table = self.points.reindex(columns=_POINT_COLUMNS).assign(point_kind=kinds)
-        return {name: table[name].array for name in table.columns}
+    def _errors(self) -> PointErrors:
+        return PointErrors(self.points)
 
     def breakdown(self, bootstrap: int = 0) -> pd.DataFrame:
         """Return every measure of `Scores` for each entry, subset, dataset and range.
@@ -244,9 +222,10 @@ class Ranking:
                 if not (chosen := within & in_subset).any():
                     continue
                 intervals = score_intervals(scorer, groups, energies, chosen, loss, samples, seed)
+                scores = scorer.scores_of_each(energies, chosen, loss)
                 for rank, entry in enumerate(self):
                     row = self._labels(entry) | {"split": subset, **labels}
-                    row |= scorer.scores(energies[rank], chosen, loss).to_dict()
+                    row |= scores[rank].to_dict()
                     for measure, ends in intervals[rank].items():
                         row[f"{measure}_low"], row[f"{measure}_high"] = ends
                     rows.append((rank, row))
@@ -256,13 +235,6 @@ class Ranking:
         return dict(
             zip(_LABELS, (self.functional, entry.name, entry.kind, entry.form), strict=True)
         )
-
-
-def _largest(values: Floats, n: int) -> NDArray[np.intp]:
-    """Return the places of the n largest values, in order, without sorting all the others."""
-    least = -np.partition(-values, n)[n] if 0 <= n < len(values) else -np.inf
-    places = np.flatnonzero(~(values < least))
-    return places[np.argsort(-values[places], kind="stable")][: max(n, 0)]
 
 
 def subset_mask(points: pd.DataFrame, subset: str) -> Mask:

@@ -5,7 +5,7 @@ Sherrill, J. Phys. Chem. Lett. 7, 2197 (2016). WTMAD-2 is that of Goerigk and co
 Phys. Chem. Chem. Phys. 19, 32184 (2017).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from typing import Final, Literal, Self
 
@@ -27,6 +27,7 @@ CITATION: Final = in_full("doi:10.1021/acs.jpclett.6b00780")
 WTMAD2_CITATION: Final = in_full("doi:10.1039/c7cp04913g")
 
 _WMURE_CAP = 2.0
+_Average = Callable[[Floats, Floats], float]  # of values and their shares
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,35 +140,51 @@ class Scorer:
 
     def scores(self, corrected: Floats, chosen: Mask, loss: Loss = "crmse") -> Scores:
         """Return every measure. WTMAD-2 is given wherever it is the `loss`."""
+        return self.scores_of_each([corrected], chosen, loss)[0]
+
+    def scores_of_each(self, methods: Iterable[Floats], chosen: Mask, loss: Loss) -> list[Scores]:
+        """Return the `scores` of several methods, given the corrected energies of each."""
         with_wtmad2 = loss == "wtmad2" or self.has_wtmad2(chosen)
-        share = self.shares(chosen)[chosen]
-        error = (corrected - self.reference)[chosen]
-        mcure, crmse = _mean_and_rms(100 * error / self.weight[chosen], share)
-        mue, rmse = _mean_and_rms(error, share)
-        size = np.abs(self.reference)
-        capped = np.where(self.short, np.maximum(size, _WMURE_CAP), size)
-
-        def relative(denominator: Floats, average: Callable[[Floats, Floats], float]) -> float:
-            """Average the unsigned relative error, where it is defined."""
-            if not (defined := denominator[chosen] > 0).any():
-                return np.nan
-            errors = 100 * np.abs(error[defined]) / denominator[chosen][defined]
-            kept = chosen & (denominator > 0)
-            return float(average(errors, share if defined.all() else self.shares(kept)[kept]))
-
-        return Scores(
-            points=len(error),
-            mcure=mcure,
-            crmse=crmse,
-            mue=mue,
-            rmse=rmse,
-            mean_error=float(share @ error),
-            max_error=float(np.abs(error).max()),
-            mure=relative(size, np.dot),
-            median_ure=relative(size, _weighted_median),
-            wmure=relative(capped, np.dot),
-            wtmad2=self.loss(corrected, chosen, "wtmad2") if with_wtmad2 else np.nan,
+        rows = np.flatnonzero(chosen)
+        share, reference, weight = (
+            self.shares(chosen)[rows],
+            self.reference[rows],
+            self.weight[rows],
         )
+        size = np.abs(self.reference)
+        relative = self._relative_average(chosen, size)
+        capped = self._relative_average(
+            chosen, np.where(self.short, np.maximum(size, _WMURE_CAP), size)
+        )
+
+        def scores(corrected: Floats) -> Scores:
+            error = corrected[rows] - reference
+            mcure, crmse = _mean_and_rms(100 * error / weight, share)
+            mue, rmse = _mean_and_rms(error, share)
+            return Scores(
+                points=len(error),
+                mcure=mcure,
+                crmse=crmse,
+                mue=mue,
+                rmse=rmse,
+                mean_error=float(share @ error),
+                max_error=float(np.abs(error).max()),
+                mure=relative(error, np.dot),
+                median_ure=relative(error, _weighted_median),
+                wmure=capped(error, np.dot),
+                wtmad2=self.loss(corrected, chosen, "wtmad2") if with_wtmad2 else np.nan,
+            )
+
+        return list(map(scores, methods))
+
+    def _relative_average(
+        self, chosen: Mask, denominator: Floats
+    ) -> Callable[[Floats, _Average], float]:
+        """Return a function that averages the unsigned relative error, where it is defined."""
+        if not (kept := chosen & (denominator > 0)).any():
+            return lambda *_: np.nan
+        defined, share, sizes = kept[chosen], self.shares(kept)[kept], denominator[kept]
+        return lambda error, average: float(average(100 * np.abs(error[defined]) / sizes, share))
 
 
 def _mean_and_rms(errors: Floats, share: Floats) -> tuple[float, float]:

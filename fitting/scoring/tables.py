@@ -70,7 +70,7 @@ def curve_labels(table: pd.DataFrame) -> list[str]:
 
 def curve_groups(table: pd.DataFrame) -> NDArray[np.intp]:
     """Return a number for each point's curve: the `groups` of scikit-learn's grouped splits."""
-    return np.unique(curve_labels(table), return_inverse=True)[1]
+    return pd.factorize(np.array(curve_labels(table), dtype=object), sort=True)[0]
 
 
 def _lists(table: pd.DataFrame, *columns: str) -> list[list[str]]:

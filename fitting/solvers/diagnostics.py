@@ -20,21 +20,23 @@ def parameter_warnings(
     parameters: FreeParameters,
     values: Mapping[str, float],
     slopes: Floats,
+    n_points: int,
     empty: Collection[str],
     converged: bool,
 ) -> list[str]:
     """Examine a solution.
 
     Args:
-        slopes: the Jacobian of the weighted training errors, for the free parameters.
+        slopes: the Jacobian of the weighted training errors, for the free parameters, or any
+            matrix whose columns have the same lengths and angles.
         empty: the parameters that belong to a knot with no atom pair near it.
     """
     found = []
     if not converged:
         found.append("the solver did not converge, so this may not be a minimum")
-    if len(slopes) < _FEWEST_POINTS_PER_PARAMETER * len(parameters.free):
+    if n_points < _FEWEST_POINTS_PER_PARAMETER * len(parameters.free):
         found.append(
-            f"only {len(slopes)} training points for {counted(len(parameters.free), 'parameter')}"
+            f"only {n_points} training points for {counted(len(parameters.free), 'parameter')}"
         )
     bounded = {
         name: bound

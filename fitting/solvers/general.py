@@ -35,7 +35,7 @@ class GeneralSolver(Solver):
 
     def __init__(self, data: FitData, form: Form, settings: Settings) -> None:
         super().__init__(data, form, settings)
-        self._published = [s for s in published_sets(data.functional) if s.model == data.model]
+        self._published = published_sets(data.functional, data.model)
         self._constraints = constraints_of(settings)
         self._parameters = FreeParameters.of(form, self._defaults(), self._constraints)
         self._function, self._constant = data.energy_function(form, self.three_body)
@@ -144,11 +144,11 @@ class GeneralSolver(Solver):
     def warnings(self, solution: Solution, train: Mask, corrected: Floats) -> list[str]:
         scorer, values = self.data.scorer, solution.parameter_set.values
         with np.errstate(all="ignore"):
-            jacobian = self._function.jacobian(values, self.free)
-            slopes = (self._scale(train)[:, None] * jacobian)[train]
+            function, _ = self.data.reduced(self._function, self._scale(train), self._target)
+            slopes = function.jacobian(values, self.free)
             on_grid = scorer.reference + self._function.energies(values) - self._target
         found = diagnostics.parameter_warnings(
-            self._parameters, values, slopes, solution.unsupported, solution.converged
+            self._parameters, values, slopes, train.sum(), solution.unsupported, solution.converged
         )
         if np.abs((on_grid - corrected) / scorer.weight)[train].max() > _GRID_ERROR:
             found.append(

@@ -114,8 +114,7 @@ class Projection:
         slopes[~np.isfinite(slopes)] = 0.0
         slopes *= self._width * np.where(self._logarithmic, self._theta(u), 1.0)
         x = np.array([values[name] for name in self._parameters.linear])
-        span = matrix @ self._region.open_directions(x)
-        return slopes - span @ np.linalg.lstsq(span, slopes)[0] if span.size else slopes
+        return linear.outside_span(matrix @ self._region.open_directions(x), slopes)
 
     def at(self, u: Floats, converged: bool = True) -> LocalMinimum:
         values, residual, _ = self._solve(u)

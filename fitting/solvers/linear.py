@@ -75,6 +75,13 @@ def least_squares(matrix: Floats, target: Floats, region: Region, prior: Floats)
     return _capped(rows, rows @ x, region, x)
 
 
+def outside_span(span: Floats, vectors: Floats) -> Floats:
+    """Return what is left of some columns once those of `span` have been projected out."""
+    if span.shape[1] > 1:
+        return vectors - span @ np.linalg.lstsq(span, vectors)[0]
+    return vectors - np.dot(span, span.T @ vectors / (np.vdot(span, span) or 1.0))
+
+
 def _bounded(rows: Floats, target: Floats, region: Region) -> Floats:
     bounds = (region.lower, region.upper)
     found = lsq_linear(rows, target, bounds, method="bvls", tol=1e-14, max_iter=20 * len(rows))

@@ -2,7 +2,6 @@
 
 import gzip
 import json
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.resources import files
@@ -10,13 +9,13 @@ from importlib.resources import files
 import numpy as np
 from scipy.spatial import KDTree
 
-from damping.core.arrays import Floats, Mask
+from damping.core.arrays import Floats, Mask, expand_runs, run_edges
 from damping.structures.dimer import Dimer
+from damping.structures.molecules import in_batches
 from dbtools.model.matching import DISTANCE_TOLERANCE
 
 SHIPPED = "training-points.json.gz"
 _WIDTH = 5
-_PAIRS_PER_BLOCK = 1 << 18
 
 
 def fingerprints(dimers: Sequence[Dimer]) -> Floats:
@@ -25,26 +24,21 @@ def fingerprints(dimers: Sequence[Dimer]) -> Floats:
     They are the nuclear charges of the lighter and the heavier monomer, and the least, mean and
     greatest distance in ångström between an atom of one and an atom of the other.
     """
-    by_layout = defaultdict(list)
-    for index, dimer in enumerate(dimers):
-        by_layout[dimer.in_a.tobytes()].append(index)
-    found = np.empty((len(dimers), _WIDTH))
-    for indices in by_layout.values():
-        step = max(1, _PAIRS_PER_BLOCK // len(dimers[indices[0]].in_a) ** 2)
-        for start in range(0, len(indices), step):
-            block = indices[start : start + step]
-            found[block] = _of_one_layout([dimers[index] for index in block])
-    return found
+    return np.vstack([np.empty((0, _WIDTH)), *map(_of_batch, in_batches(dimers))])
 
 
-def _of_one_layout(dimers: Sequence[Dimer]) -> Floats:
-    in_a = dimers[0].in_a
-    numbers = np.array([dimer.numbers for dimer in dimers])
-    positions = np.array([dimer.coordinates for dimer in dimers])
-    offsets = (positions[:, in_a, None] - positions[:, None, ~in_a]).reshape(len(dimers), -1, 3)
-    r = np.sqrt(np.einsum("dpx,dpx->dp", offsets, offsets))
-    charges = np.sort([numbers[:, in_a].sum(axis=1), numbers[:, ~in_a].sum(axis=1)], axis=0)
-    return np.column_stack([*charges, r.min(axis=1), r.mean(axis=1), r.max(axis=1)])
+def _of_batch(dimers: Sequence[Dimer]) -> Floats:
+    in_a = np.concatenate([dimer.in_a for dimer in dimers])
+    numbers = np.concatenate([dimer.numbers for dimer in dimers])
+    positions = np.concatenate([dimer.coordinates for dimer in dimers])
+    dimer_of = np.repeat(np.arange(len(dimers)), [len(dimer.numbers) for dimer in dimers])
+    i, j = expand_runs(run_edges(dimer_of[~in_a]), dimer_of[in_a])
+    offsets = positions[in_a].take(i, axis=0) - positions[~in_a].take(j, axis=0)
+    r = np.sqrt(np.einsum("px,px->p", offsets, offsets))
+    edges = run_edges(dimer_of[in_a][i])
+    least, total, greatest = (f.reduceat(r, edges[:-1]) for f in (np.minimum, np.add, np.maximum))
+    charges = np.sort([np.bincount(dimer_of, numbers * side) for side in (in_a, ~in_a)], axis=0)
+    return np.column_stack([*charges, least, total / np.diff(edges), greatest])
 
 
 def found_among(wanted: Floats, known: Floats, *, times: int = 1) -> Mask:

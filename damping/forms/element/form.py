@@ -75,8 +75,16 @@ class ElementForm(Form):
             f"{counted(affected, 'point')}"
         ]
 
+    def base_energies(self, table: PairTable, values: Values) -> Floats:
+        """Return those of the base form. All fits to one functional share them, so keep them."""
+        own = {name: float(value) for name, value in self._of_base(values).items()}
+        return table.derive(
+            f"energies {self.base.name} {own}",
+            lambda: {"energies": self.base.interaction_energies(table, own)},
+        )["energies"].copy()
+
     def interaction_energies(self, table: PairTable, values: Values) -> Floats:
-        energies = self.base.interaction_energies(table, self._of_base(values))
+        energies = self.base_energies(table, values)
         for layout, coefficients in self._coefficients(values, elements_of(table)):
             energies += design_matrix(table, layout) @ coefficients
         return energies

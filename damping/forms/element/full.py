@@ -39,7 +39,7 @@ class FullElementForm(ElementForm):
 
     def uncertainties(self, table: PairTable, values: Values) -> Floats:
         """Return √(Σ (A_k σ_k)² + (0.05 E_base)²), or NaN for a point with an untrained element."""
-        base = self.base.interaction_energies(table, self._of_base(values))
+        base = self.base_energies(table, values)
         variances = (BASE_UNCERTAINTY * base) ** 2
         trained = set(trained_elements(values))
         if known := tuple(z for z in elements_of(table) if z in trained):

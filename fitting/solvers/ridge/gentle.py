@@ -144,7 +144,7 @@ class GentleRegression:
 
     @cached_property
     def _precision(self) -> Floats:
-        return block_diag(*(prior.precision for prior in self._priors))
+        return block_diag(*(prior.precision.dense() for prior in self._priors))
 
     def _penalty(self, used: Mask, strictness: float) -> Floats:
         """Return the prior's precision, plus a multiple of the penalty of these points' probes."""

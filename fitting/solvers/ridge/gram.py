@@ -6,12 +6,13 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy.linalg.blas import ssymv, strsv
+from scipy.linalg.blas import strsv
 from scipy.linalg.lapack import spotrf
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, cg
 
 from damping.core.arrays import Floats, Integers
+from fitting.solvers.ridge.kronecker import KroneckerBlocks
 
 Operator = Callable[[Floats], Floats]
 
@@ -48,13 +49,13 @@ class RoughFactor:
     """L Lᵀ = G + λP in single precision, which takes half the time and memory of double."""
 
     lower: Floats
-    precision: Floats
+    precision: KroneckerBlocks
     penalty: float
 
     @classmethod
-    def of(cls, grams: Sequence[Floats], precision: Floats, penalty: float) -> Self | None:
-        """Take the parts of G and P in single precision. Return None if that is too coarse."""
-        matrix = penalty * precision
+    def of(cls, grams: Sequence[Floats], precision: KroneckerBlocks, penalty: float) -> Self | None:
+        """Take the parts of G in single precision. Return None if that is too coarse."""
+        matrix = precision.dense(penalty, np.float32)
         for gram in grams:
             matrix += gram
         lower, failed = spotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
@@ -72,7 +73,7 @@ class RoughFactor:
         """
 
         def middle(y: Floats) -> Floats:
-            pull = ssymv(penalty - self.penalty, self.precision.T, self._backward(y))
+            pull = (penalty - self.penalty) * (self.precision @ self._backward(y))
             return y + self._forward(pull)
 
         y = conjugate_gradients(middle, self._forward(b).astype(float), _ROUGH)

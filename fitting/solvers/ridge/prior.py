@@ -15,6 +15,7 @@ from scipy.linalg import block_diag, inv, solve
 from damping.core.arrays import Floats, Integers
 from damping.forms.element import functions, terms
 from damping.forms.element.layout import Layout
+from fitting.solvers.ridge.kronecker import KroneckerBlocks
 
 
 @dataclass(frozen=True)
@@ -179,7 +180,7 @@ class Prior:
 
     layout: Layout
     columns: Integers
-    precision: Floats
+    precision: KroneckerBlocks
     to_all_pairs: Floats
 
     @classmethod
@@ -192,10 +193,10 @@ class Prior:
         numbers = np.array(layout.elements)
         pairs = variances.of_pairs(numbers)
         among_seen = pairs[np.ix_(seen, seen)]
-        u = np.kron(inv(among_seen), inv(variances.u.columns))
-        v = np.kron(inv(variances.of_elements(numbers)), inv(variances.v.columns))
+        u = inv(among_seen), inv(variances.u.columns)
+        v = inv(variances.of_elements(numbers)), inv(variances.v.columns)
         columns = np.concatenate([u_columns, np.arange(n_u, len(layout.names))])
-        return cls(layout, columns, block_diag(u, v), solve(among_seen, pairs[seen]).T)
+        return cls(layout, columns, KroneckerBlocks((u, v)), solve(among_seen, pairs[seen]).T)
 
     def extend(self, solution: Floats) -> Floats:
         """Return the coefficients of the whole layout."""

@@ -2,10 +2,10 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
+from functools import cache
+from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg.lapack import dposv
 from scipy.optimize import least_squares
 from scipy.sparse import csr_array
@@ -13,10 +13,12 @@ from scipy.sparse import csr_array
 from damping import InputError, PairTable, ParameterSet, get_form, published
 from damping.core.arrays import Floats, Integers
 from damping.forms.element.design import design_matrix, elements_of
+from damping.forms.element.form import ElementForm
 from damping.forms.element.layout import Layout
 from damping.forms.element.terms import CONTACT
 from damping.parameters.published import published_sets
 from fitting.solvers.ridge.gram import RoughFactor, conjugate_gradients, gram_matrix, only_columns
+from fitting.solvers.ridge.kronecker import KroneckerBlocks
 from fitting.solvers.ridge.prior import Prior
 
 _log = logging.getLogger(__name__)
@@ -59,9 +61,9 @@ def fit_element(
             f"element needs at least {_FEWEST_CURVES} training curves to choose its penalty by "
             f"cross-validation, and there are {n_curves}."
         )
-    bj = get_form("bj")
+    form = cast(ElementForm, get_form("element"))
     start = like.values if like else base_values(pairs, target, weights, functional)
-    base = {name: start[name] for name in bj.parameters}
+    base = {name: start[name] for name in form.base.parameters}
     layout = Layout(CONTACT, elements_of(pairs, used))
     design = design_matrix(pairs, layout)[np.flatnonzero(used)]
     if not design.data.any():
@@ -69,7 +71,7 @@ def fit_element(
     touched = np.zeros(design.shape[1], bool)
     touched[design.indices] = True
     prior = Prior.of(layout, np.flatnonzero(touched))
-    residual = (target - bj.interaction_energies(pairs, base))[used]
+    residual = (target - form.base_energies(pairs, base))[used]
     ridge = _Ridge(only_columns(design, prior.columns), residual, prior.precision, groups[used])
     penalty, solution = _solve(
         ridge,
@@ -85,7 +87,7 @@ def base_values(
     pairs: PairTable, target: Floats, weights: Floats, functional: str
 ) -> dict[str, float]:
     """Return the functional's published D3(BJ), or else a least-squares fit of it."""
-    if any(found.name == "d3-bj" for found in published_sets(functional)):
+    if any(found.name == "d3-bj" for found in published_sets(functional, "d3")):
         return dict(published("d3-bj", functional).values)
     _log.info(
         "%s has no published D3(BJ), so the base of the element terms is fitted too.", functional
@@ -113,9 +115,10 @@ class _Ridge:
     a power of ten for λ, and a few conjugate gradients then give the fit its full precision.
     """
 
-    def __init__(self, design: csr_array, y: Floats, precision: Floats, groups: Integers) -> None:
+    def __init__(
+        self, design: csr_array, y: Floats, precision: KroneckerBlocks, groups: Integers
+    ) -> None:
         self._design, self._y, self._precision = design, y, precision
-        self._rough_precision: NDArray = precision.astype(np.float32)
         curves, curve = np.unique(groups, return_inverse=True)
         # Shuffled, because neighbouring curves tend to share a monomer in a regular pattern.
         self._fold = np.random.default_rng(0).permutation(len(curves))[curve] % _FOLDS
@@ -130,7 +133,7 @@ class _Ridge:
         def product(x: Floats) -> Floats:
             return (weights * (design @ x)) @ design + penalty * (self._precision @ x)
 
-        if factor := RoughFactor.of(grams or [self._gram(weights)], self._rough_precision, penalty):
+        if factor := RoughFactor.of(grams or [self._gram(weights)], self._precision, penalty):
             solution = conjugate_gradients(product, self._moment(weights), _RESIDUAL, factor.solve)
         return self._in_double_precision(weights, penalty) if solution is None else solution
 
@@ -140,22 +143,27 @@ class _Ridge:
         grams = [self._gram(weights * held) for held in folds]
         moments = [self._moment(weights * ~held) for held in folds]
 
-        @lru_cache(maxsize=_FOLDS)
-        def factor_without(fold: int, exponent: int) -> RoughFactor | None:
-            others = grams[:fold] + grams[fold + 1 :]
-            return RoughFactor.of(others, self._rough_precision, 10.0**exponent)
-
-        @cache
-        def validation_loss(exponent: int) -> float:
-            errors, penalty = np.empty(len(weights)), 10.0**exponent
-            for fold, held in enumerate(folds):
-                # One factor serves three powers of ten, such as the usual 10⁻⁵, 10⁻⁴ and 10⁻³.
-                factor = factor_without(fold, exponent - (exponent + 2) % 3 + 1)
+        def held_out_errors(fold: int, centre: int) -> Floats:
+            """One factor serves three powers of ten, such as the usual 10⁻⁵, 10⁻⁴ and 10⁻³."""
+            held, others = folds[fold], grams[:fold] + grams[fold + 1 :]
+            factor = RoughFactor.of(others, self._precision, 10.0**centre)
+            errors = np.empty((3, len(weights)))
+            for row, step in zip(errors, (-1, 0, 1), strict=True):
+                penalty = 10.0 ** (centre + step)
                 solution = factor.solve_near(moments[fold], penalty) if factor else None
                 if solution is None:
                     solution = self._in_double_precision(weights * ~held, penalty)
-                errors[held] = self.errors(solution)[held]
-            return loss(errors)
+                row[:] = held * self.errors(solution)
+            return errors
+
+        @cache
+        def losses_around(centre: int) -> list[float]:
+            errors = np.sum([held_out_errors(fold, centre) for fold in range(_FOLDS)], axis=0)
+            return list(map(loss, errors))
+
+        def validation_loss(exponent: int) -> float:
+            place = (exponent + 2) % 3
+            return losses_around(exponent - place + 1)[place]
 
         best = _FIRST_LOG_PENALTY
         for step in (1, -1):
@@ -163,7 +171,6 @@ class _Ridge:
                 best
             ):
                 best += step
-        factor_without.cache_clear()
         return 10.0**best, self.fit(weights, 10.0**best, grams)
 
     def _gram(self, weights: Floats) -> Floats:
@@ -173,7 +180,7 @@ class _Ridge:
         return (weights * self._y) @ self._design
 
     def _in_double_precision(self, weights: Floats, penalty: float) -> Floats:
-        matrix = gram_matrix(self._design, weights) + penalty * self._precision
+        matrix = gram_matrix(self._design, weights) + self._precision.dense(penalty)
         _, solution, failed = dposv(matrix.T, self._moment(weights), lower=True, overwrite_a=True)
         if failed:
             raise InputError(f"The penalty {penalty:g} is too small to determine the coefficients.")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from damping import programs_for
 from fitting import Entry, Ranking
+from fitting.results.errors import PointErrors
 from fitting.results.saving import plain
 from fitting.scoring.tables import is_reaction
 from ncifit.cli.options.ranking import ViewOptions
@@ -44,7 +45,7 @@ def _print_json(ranking: Ranking, view: ViewOptions, rows: Rows) -> None:
     if is_reaction(ranking.points).any():
         by_correction |= {"categories": ranking.wtmad2(), "sets": ranking.mad()}
     recommendation = ranking.recommendation()
-    difference, printed = recommendation.difference, []
+    difference, errors, printed = recommendation.difference, PointErrors(ranking.points), []
     for entry, keys in rows:
         parameters = entry.parameter_set
         row = keys | {
@@ -59,7 +60,7 @@ def _print_json(ranking: Ranking, view: ViewOptions, rows: Rows) -> None:
             "recommended": entry is recommendation.entry,
             "difference": None,
             "warnings": [*entry.warnings, *ranking.warnings],
-            "worst": ranking.worst(entry.name, view.worst)[POINT_COLUMNS].to_dict("records"),
+            "worst": _records(errors.worst(entry, view.worst), POINT_COLUMNS),
         }
         if difference and difference.name == entry.name:
             row["difference"] = asdict(difference) | {"verdict": difference.verdict}
@@ -68,6 +69,11 @@ def _print_json(ranking: Ranking, view: ViewOptions, rows: Rows) -> None:
             row[key] = own.loc[:, "split":].to_dict("records")
         printed.append(plain(row))
     print_json(printed)
+
+
+def _records(columns: dict[str, Any], names: list[str]) -> list[dict[str, Any]]:
+    rows = zip(*(columns[name].tolist() for name in names), strict=True)
+    return [dict(zip(names, row, strict=True)) for row in rows]
 
 
 def _csv_summary(ranking: Ranking) -> pd.DataFrame:

@@ -2,22 +2,33 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from fitting.solvers.ridge.gram import RoughFactor, gram_matrix
+from fitting.solvers.ridge.kronecker import KroneckerBlocks
 from fitting.solvers.ridge.regression import _Ridge
 
 GENERATOR = np.random.default_rng(0)
 DESIGN = GENERATOR.normal(size=(600, 40)) * (GENERATOR.random((600, 40)) < 0.2)
 DESIGN[:300, 25:] = DESIGN[-1] = 0
 WEIGHTS = GENERATOR.random(600) * (np.arange(600) % 7 > 0)
-PRECISION = np.linalg.inv(0.6 ** np.abs(np.subtract.outer(range(40), range(40))))
+CHAINS = [np.linalg.inv(0.6 ** np.abs(np.subtract.outer(range(n), range(n)))) for n in (7, 4, 2, 6)]
+BLOCKS = KroneckerBlocks(((CHAINS[0], CHAINS[1]), (CHAINS[2], CHAINS[3])))
+PRECISION = block_diag(np.kron(*CHAINS[:2]), np.kron(*CHAINS[2:]))
 SIGNAL, NOISE = DESIGN @ GENERATOR.normal(size=40), GENERATOR.normal(size=600)
 
 
 def plain_fit(design, y, weights, penalty):
     weighted = design.T * weights
     return np.linalg.solve(weighted @ design + penalty * PRECISION, weighted @ y)
+
+
+def test_kronecker_blocks_are_the_matrix_of_their_factors():
+    a, b, c, d = (np.random.default_rng(n).normal(size=(n, n)) for n in (3, 2, 1, 4))
+    blocks, matrix = KroneckerBlocks(((a, b), (c, d))), block_diag(np.kron(a, b), np.kron(c, d))
+    assert blocks.dense(2.5) == pytest.approx(2.5 * matrix, abs=1e-14)
+    assert blocks @ np.arange(10.0) == pytest.approx(matrix @ np.arange(10.0), abs=1e-13)
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-4)])
@@ -30,7 +41,7 @@ def test_gram_matrix(dtype, tolerance):
 @pytest.mark.parametrize("penalty", [1.0, 10.0, 100.0])
 def test_one_factor_serves_the_neighbouring_penalties(penalty):
     gram = gram_matrix(csr_array(DESIGN), WEIGHTS, np.float32)
-    factor = RoughFactor.of([gram], PRECISION.astype(np.float32), 10.0)
+    factor = RoughFactor.of([gram], BLOCKS, 10.0)
     found = factor.solve_near(WEIGHTS * SIGNAL @ DESIGN, penalty)
     assert found == pytest.approx(plain_fit(DESIGN, SIGNAL, WEIGHTS, penalty), abs=1e-4)
 
@@ -38,7 +49,7 @@ def test_one_factor_serves_the_neighbouring_penalties(penalty):
 @pytest.mark.parametrize(("size", "noise"), [(1e-5, 0.3), (1e-3, 1.0), (1e-2, 3.0), (1.0, 3.0)])
 def test_the_penalty_and_its_fit_are_those_of_plain_cross_validation(size, noise):
     y, weights = SIGNAL + noise * NOISE, size * WEIGHTS
-    ridge = _Ridge(csr_array(DESIGN), y, PRECISION, np.arange(600) // 5)
+    ridge = _Ridge(csr_array(DESIGN), y, BLOCKS, np.arange(600) // 5)
 
     def loss(penalty):
         folds = (ridge._fold == fold for fold in range(3))
@@ -55,6 +66,6 @@ def test_the_penalty_and_its_fit_are_those_of_plain_cross_validation(size, noise
 
 def test_what_single_precision_cannot_resolve_is_solved_in_double():
     twins = np.repeat(DESIGN[:, :20], 2, axis=1)  # only the penalty tells them apart
-    ridge = _Ridge(csr_array(twins), SIGNAL, PRECISION, np.arange(600))
+    ridge = _Ridge(csr_array(twins), SIGNAL, BLOCKS, np.arange(600))
     expected = plain_fit(twins, SIGNAL, WEIGHTS, 1e-7)
     assert ridge.fit(WEIGHTS, 1e-7) == pytest.approx(expected, abs=1e-5)

@@ -8,6 +8,7 @@ from importlib.util import LazyLoader, find_spec, module_from_spec
 
 # SciPy asks NumPy for all of its names, which would load these two for nothing.
 _UNUSED_IN_NUMPY = ("f2py", "testing")
+_OBJECTS_BETWEEN_SEARCHES = 50_000  # Python's 700 would search the rows of a query many times
 
 
 def import_fitting() -> None:
@@ -23,6 +24,7 @@ def import_fitting() -> None:
         for module in ("fitting", "dbtools.query.database"):
             import_module(module)
         gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_SEARCHES)
     finally:
         gc.enable()
 
