@@ -30,6 +30,7 @@ from typing import NamedTuple
 ATLAS = ["D442x10", "HB300SPXx10", "HB375x10", "SH250x10"]
 REACTION_FILES = ["species.xyz.gz", "reactions.csv", "sets.csv", "energies.csv.gz"]
 FIT = ("-m", "ncifit", "fit", "B3LYP", "--json", "--form")
+ROUNDS = 7
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 THREAD_SETTINGS = ({}, dict.fromkeys(THREAD_VARIABLES, "1"))
 
@@ -178,25 +179,34 @@ def bundled(_: argparse.Namespace) -> None:
 
 def atlas(options: argparse.Namespace) -> None:
     folder = Path(os.environ["NCIFIT_TEST_DATA"], "nciatlas/packaged_sets")
-    files, forms = [folder / f"NCIA_{name}_github_package.zip" for name in ATLAS], "all"
-    if options.other:
-        with new_home(files, ATLAS, options.other) as environment:
-            listing = "import damping; print(*damping.form_names(), sep=',', end='')"
-            forms = measure(environment, "-c", listing).output
-            show("Other version: its forms, nothing cached", measure(environment, *FIT, forms))
-            other = min(measure(environment | s, *FIT, forms) for s in 2 * THREAD_SETTINGS)
-            show("Other version: its forms, cached", other)
+    files = [folder / f"NCIA_{name}_github_package.zip" for name in ATLAS]
     with new_home(files, ATLAS) as environment:
-        label = "The same forms" if options.other else "Every form"
-        show(f"{label}, nothing cached", measure(environment, *FIT, forms))
-        cached = min(measure(environment, *FIT, forms) for _ in range(4))
-        ratio = f": {other.seconds / cached.seconds:.2f} times as fast" if options.other else ""
-        show(f"{label}, cached{ratio}", cached)
+        if options.other:
+            with new_home(files, ATLAS, options.other) as other:
+                side_by_side(environment, other)
+        else:
+            for state in ("nothing cached", "cached"):
+                show(f"Every form, {state}", measure(environment, *FIT, "all"))
         show("`bj`, cached", measure(environment, *FIT, "bj"))
         if options.peer:
             show("Peer: `bj`", min(job(environment | s, "peer", "d3") for s in THREAD_SETTINGS))
         if copies := options.copies:
             show(f"Every form, {copies} times the points", job(environment, "every_form", copies))
+
+
+def side_by_side(this: dict[str, str], other: dict[str, str]) -> None:
+    """Fit the other version's forms with both. They take turns, since a machine's speed drifts."""
+    listing = "import damping; print(*damping.form_names(), sep=',', end='')"
+    forms = measure(other, "-c", listing).output
+    show("Other version: its forms, nothing cached", measure(other, *FIT, forms))
+    show("The same forms, nothing cached", measure(this, *FIT, forms))
+    environments = [this, *(other | setting for setting in THREAD_SETTINGS)]
+    rounds = [[measure(each, *FIT, forms) for each in environments] for _ in range(ROUNDS)]
+    runs = [sorted(of_one) for of_one in zip(*rounds, strict=True)]
+    for name, place in (("median", ROUNDS // 2), ("best", 0)):
+        new, old = runs[0][place], min(of_one[place] for of_one in runs[1:])
+        show(f"Other version: its forms, cached, {name} of {ROUNDS}", old)
+        show(f"The same forms: {old.seconds / new.seconds:.2f} times as fast", new)
 
 
 def gmtkn55(_: argparse.Namespace) -> None:

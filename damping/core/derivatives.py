@@ -34,6 +34,15 @@ def by_chain_rule(function: Function, slope: Function, x: Any) -> Any:
     return function(x.real) + 1j * (x.imag * slope(x.real))
 
 
+def power(x: Any, n: Any) -> Any:
+    """Return xⁿ for n > 1, where either may carry a complex step, without a complex logarithm."""
+    m = np.real(n)
+    result = by_chain_rule(lambda a: a**m, lambda a: m * a ** (m - 1), x)
+    if not np.iscomplexobj(n):
+        return result
+    return result * (1 + 1j * np.imag(n) * np.log(np.where(x == 0, 1.0, np.real(x))))
+
+
 def central_difference(function: Function, x: Any) -> Floats:
     """Differentiate any smooth function with a five-point stencil, to about ten digits."""
     h = _RELATIVE_STEP * np.maximum(np.abs(x), 0.1)

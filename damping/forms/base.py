@@ -254,8 +254,8 @@ class SmoothForm(Form):
         self.equation = " ".join((inspect.getdoc(damping) or "").partition("\n\n")[0].split())
         self.critical_radius, self.only_model = critical_radius, only_model
         self._damping = damping
-        self.spacing = spacing
-        self._rho_only = rho_only
+        self._spacing = spacing
+        self.rho_only = rho_only
         self._applies_scales = applies_scales
         self._differentiate = differentiate
 
@@ -270,11 +270,11 @@ class SmoothForm(Form):
         return self._differentiate(lambda r: self.kernel(pairs.at(r), values), pairs.r)
 
     def model(self, table: PairTable) -> EnergyFunction:
-        project = project_on_rho if self._rho_only else project_on_distance
-        nodes, matrix = project(table, self.spacing)
+        project = project_on_rho if self.rho_only else project_on_distance
+        nodes, matrix = project(table, self._spacing)
 
         def sample(values: Values) -> Floats:
-            if self._rho_only:
+            if self.rho_only:
                 return np.concatenate(self.scaled_damping(nodes, values))
             return self.kernel(nodes, values)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from damping.core.arrays import Floats
-from damping.core.derivatives import by_chain_rule
+from damping.core.derivatives import power
 from damping.forms.base import S6, Parameter, SmoothForm
 from damping.pairs.pairs import Pairs
 
@@ -31,8 +31,7 @@ def becke_johnson(pairs: Pairs, a1: float, a2: float) -> tuple[Floats, Floats]:
 def optimized_power(pairs: Pairs, a1: float, a2: float, beta: float) -> tuple[Floats, Floats]:
     """f_n = 1/(1 + (R/r)^(n + β)), with R = a1 √(C8/C6) + a2."""
     x = _critical_radius(pairs, a1, a2) / pairs.r
-    exponent = (6 + beta) * by_chain_rule(np.log, np.reciprocal, x)
-    x6 = by_chain_rule(np.exp, np.exp, exponent)
+    x6 = power(x, 6 + beta)
     return 1 / (1 + x6), 1 / (1 + x6 * x * x)
 
 

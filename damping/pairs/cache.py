@@ -39,6 +39,12 @@ def geometry_digest(geometries: Iterable[Geometry | Structure]) -> str:
     return digest.hexdigest()
 
 
+def array_digest(*arrays: NDArray) -> str:
+    """Return a digest of further inputs, for the key of an entry that depends on them."""
+    parts = (f"{array.dtype} {array.shape} ".encode() + array.tobytes() for array in arrays)
+    return hashlib.sha256(b"".join(parts)).hexdigest()
+
+
 def _contents(geometry: Geometry | Structure) -> bytes:
     if isinstance(geometry, Reaction):
         terms = (f"{nu!r} ".encode() + _contents(part) for nu, part, _ in geometry.species)

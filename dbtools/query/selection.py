@@ -175,16 +175,22 @@ class Selection:
         fill the gaps. Points without an energy or a reference are dropped. The levels, the
         dropped points, and units or signs that seem wrong are logged.
         """
+        request = LevelRequest(method, basis, counterpoise, dispersion)
+        return self._with_geometries(self._table_without_geometries(request, mix_levels))
+
+    def _table_without_geometries(self, request: LevelRequest, mix_levels: bool) -> pd.DataFrame:
         referenced = self._points.dropna(subset="reference")
         if referenced.empty:
             raise InputError(f"None of the {len(self):,} selected points has a reference energy.")
-        request = LevelRequest(method, basis, counterpoise, dispersion)
         rows, levels = replace(self, _points=referenced)._choose(EnergyRow, request, mix_levels)
         if lacking := len(self) - len(referenced):
             logger.warning("Dropped %s with no reference energy.", counted(lacking, "point"))
         table = frames.beside(self._points, rows, ["energy", "level", "provenance"])
         auditing.warn_of_table(self._store, self._known, table, levels)
         table.insert(len(table.columns) - 2, "method", levels[0].method)
+        return table
+
+    def _with_geometries(self, table: pd.DataFrame) -> pd.DataFrame:
         geometries = np.fromiter(self._geometries(table.index.tolist()), object)
         for kind in ("dimer", "reaction"):
             table[kind] = np.where(table["kind"] == kind, geometries, np.array(None))

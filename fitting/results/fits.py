@@ -1,6 +1,5 @@
 """Put each form through the same fit, cross-validation and bootstrap."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,10 +8,10 @@ from functools import partial
 from damping import Form
 from damping.core.errors import InputError
 from damping.core.parallel import thread_count
+from damping.core.processes import shared_jobs
 from damping.forms import is_built_in
 from damping.forms.base import SmoothForm
 from fitting.results.entry import Entry
-from fitting.results.processes import shared_jobs
 from fitting.scoring.fit_data import FitData
 from fitting.solvers.registry import solver_for
 from fitting.solvers.settings import Settings
@@ -40,7 +39,7 @@ class ValidatedFits:
         # A user's own function may keep notes, or call a library that does not survive a fork.
         is_shared = self.data.is_large and not self.data.is_huge and all(map(is_built_in, forms))
         n_copies = min(len(forms), thread_count()) - 1 if is_shared else 0
-        queue = sorted(forms, key=_place_in_queue) if n_copies else forms
+        queue = _queue(forms) if n_copies else forms
         jobs = [partial(self._attempt, form) for form in queue]
         with shared_jobs(jobs, n_copies, sum(not _searched(form) for form in queue)) as finish:
             yield lambda: _fits_and_failures(forms, dict(zip(queue, finish(), strict=True)))
@@ -81,13 +80,19 @@ def _searched(form: Form) -> int:
     return sum(p.fitted and not p.linear for p in form.parameters.values())
 
 
-def _place_in_queue(form: Form) -> tuple[bool, float, bool, int]:
-    """Keep the forms of one grid together, and so in one process, and start long fits early.
+def _queue(forms: Sequence[Form]) -> list[Form]:
+    """Order forms for work from both ends: long fits at the ends, and the shortest after all.
 
-    The queue is worked from both ends. The regressions are the longest, and take the far one.
+    The forms of ρ alone share one factorisation, so they take one end, and stay in one process.
     """
-    spacing = form.spacing if isinstance(form, SmoothForm) else math.inf
-    return not _searched(form), spacing, form.solver != "general", -_searched(form)
+
+    def length(form: Form) -> tuple[bool, bool, int]:
+        return form.solver != "general", not isinstance(form, SmoothForm), _searched(form)
+
+    rising = sorted(filter(_searched, forms), key=length)
+    of_rho = [form for form in rising if isinstance(form, SmoothForm) and form.rho_only]
+    others = [form for form in rising if form not in of_rho]
+    return [*reversed(of_rho), *others, *(form for form in forms if not _searched(form))]
 
 
 def _fits_and_failures(

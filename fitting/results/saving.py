@@ -2,8 +2,9 @@
 
 import math
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -81,7 +82,8 @@ def store_fits(
     from dbtools import FitRecord
 
     known, ids = database.fits(), []
-    level, circumstances = _training_level(ranking), plain(_circumstances(ranking, command))
+    level = _training_level(ranking)
+    circumstances = cache(lambda: plain(_circumstances(ranking, command)))
     for fit, parameters in _fits(ranking):
         record = FitRecord(
             form=parameters.form.name,
@@ -95,10 +97,12 @@ def store_fits(
                 subset: {name: v for name, v in asdict(scores).items() if math.isfinite(v)}
                 for subset, scores in fit.scores.items()
             },
-            details=plain(_findings(fit)) | circumstances,
+            details=plain(_findings(fit)),
         )
         same = (old.id for old in known if _identity(old) == _identity(record))
-        ids.append(next(same, None) or database.save_fit(record))
+        if (key := next(same, None)) is None:
+            key = database.save_fit(replace(record, details={**record.details, **circumstances()}))
+        ids.append(key)
     return ids
 
 

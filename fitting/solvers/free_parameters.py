@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -46,7 +47,7 @@ class Constraints:
                 raise InputError(f"{name} must be fixed at a finite number, not {value}.")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class FreeParameters:
     """The parameters of a form that a fit may vary, and the values of the others.
 
@@ -100,11 +101,11 @@ class FreeParameters:
     def free(self) -> tuple[str, ...]:
         return tuple(self.bounds)
 
-    @property
+    @cached_property
     def linear(self) -> tuple[str, ...]:
         return tuple(name for name in self.bounds if self.form.parameters[name].linear)
 
-    @property
+    @cached_property
     def nonlinear(self) -> tuple[str, ...]:
         return tuple(name for name in self.bounds if not self.form.parameters[name].linear)
 

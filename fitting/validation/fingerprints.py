@@ -43,7 +43,7 @@ def _of_batch(dimers: Sequence[Dimer]) -> Floats:
 
 def found_among(wanted: Floats, known: Floats, *, times: int = 1) -> Mask:
     """Return true for the fingerprints that occur at least so many times among the known ones."""
-    distances, _ = KDTree(known).query(
+    distances, _ = KDTree(known, balanced_tree=False).query(
         wanted, k=[times], p=np.inf, distance_upper_bound=DISTANCE_TOLERANCE
     )
     return np.isfinite(distances[:, 0])

@@ -1,14 +1,11 @@
-"""Fitting the `element` form: penalised regression, with the penalty set by cross-validation."""
+"""Fitting the `element` form: a penalised regression on top of D3(BJ)."""
 
 import logging
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 from scipy.optimize import least_squares
-from scipy.sparse import csr_array
 
 from damping import InputError, PairTable, ParameterSet, get_form, published
 from damping.core.arrays import Floats, Integers
@@ -16,21 +13,18 @@ from damping.forms.element.design import design_matrix, elements_of
 from damping.forms.element.form import ElementForm
 from damping.forms.element.layout import Layout
 from damping.forms.element.terms import CONTACT
+from damping.pairs.cache import Arrays, array_digest
 from damping.parameters.published import published_sets
-from fitting.solvers.ridge.gram import RoughFactor, conjugate_gradients, gram_matrix, only_columns
-from fitting.solvers.ridge.kronecker import KroneckerBlocks
+from fitting.solvers.ridge.gram import only_columns
+from fitting.solvers.ridge.penalised import FIRST_LOG_PENALTY, FOLDS, Ridge
 from fitting.solvers.ridge.prior import Prior
 
 _log = logging.getLogger(__name__)
 
-_FOLDS = 3
-_FEWEST_CURVES = 2 * _FOLDS
-_LOG_PENALTIES = range(-10, 5)
-_FIRST_LOG_PENALTY = -5
+_FEWEST_CURVES = 2 * FOLDS
 # An absolute error is rounded off below this relative error, and reached by reweighting squares.
 _ROUNDING = 0.02
 _REWEIGHTINGS = 6
-_RESIDUAL = 1e-13  # of the normal equations, relative to their right-hand side
 
 
 def fit_element(
@@ -72,7 +66,18 @@ def fit_element(
     touched[design.indices] = True
     prior = Prior.of(layout, np.flatnonzero(touched))
     residual = (target - form.base_energies(pairs, base))[used]
-    ridge = _Ridge(only_columns(design, prior.columns), residual, prior.precision, groups[used])
+
+    def keep(name: str, compute: Callable[[], Arrays]) -> Arrays:
+        return pairs.derive(f"{name} {layout} {array_digest(used, prior.columns)}", compute)
+
+    # For absolute errors the weights change with the functional, so nothing would be used again.
+    ridge = Ridge(
+        only_columns(design, prior.columns),
+        residual,
+        prior.precision,
+        groups[used],
+        keep if shares is None else None,
+    )
     penalty, solution = _solve(
         ridge,
         weights[used],
@@ -108,87 +113,8 @@ def base_values(
     return values(result.x)
 
 
-class _Ridge:
-    """The problem A x ≈ y with the penalty λ xᵀPx, solved through its normal equations.
-
-    They are factorised in single precision, in half the time and memory. That is enough to choose
-    a power of ten for λ, and a few conjugate gradients then give the fit its full precision.
-    """
-
-    def __init__(
-        self, design: csr_array, y: Floats, precision: KroneckerBlocks, groups: Integers
-    ) -> None:
-        self._design, self._y, self._precision = design, y, precision
-        curves, curve = np.unique(groups, return_inverse=True)
-        # Shuffled, because neighbouring curves tend to share a monomer in a regular pattern.
-        self._fold = np.random.default_rng(0).permutation(len(curves))[curve] % _FOLDS
-
-    def errors(self, solution: Floats) -> Floats:
-        return self._design @ solution - self._y
-
-    def fit(self, weights: Floats, penalty: float, grams: Sequence[Floats] = ()) -> Floats:
-        """Return the minimum. `grams` add up to the Gram matrix, if they are at hand."""
-        design, solution = self._design, None
-
-        def product(x: Floats) -> Floats:
-            return (weights * (design @ x)) @ design + penalty * (self._precision @ x)
-
-        if factor := RoughFactor.of(grams or [self._gram(weights)], self._precision, penalty):
-            solution = conjugate_gradients(product, self._moment(weights), _RESIDUAL, factor.solve)
-        return self._in_double_precision(weights, penalty) if solution is None else solution
-
-    def tuned_fit(self, weights: Floats, loss: Callable[[Floats], float]) -> tuple[float, Floats]:
-        """Return the power of ten for λ that gives held-out curves the least loss, and its fit."""
-        folds = [self._fold == fold for fold in range(_FOLDS)]
-        grams = [self._gram(weights * held) for held in folds]
-        moments = [self._moment(weights * ~held) for held in folds]
-
-        def held_out_errors(fold: int, centre: int) -> Floats:
-            """One factor serves three powers of ten, such as the usual 10⁻⁵, 10⁻⁴ and 10⁻³."""
-            held, others = folds[fold], grams[:fold] + grams[fold + 1 :]
-            factor = RoughFactor.of(others, self._precision, 10.0**centre)
-            errors = np.empty((3, len(weights)))
-            for row, step in zip(errors, (-1, 0, 1), strict=True):
-                penalty = 10.0 ** (centre + step)
-                solution = factor.solve_near(moments[fold], penalty) if factor else None
-                if solution is None:
-                    solution = self._in_double_precision(weights * ~held, penalty)
-                row[:] = held * self.errors(solution)
-            return errors
-
-        @cache
-        def losses_around(centre: int) -> list[float]:
-            errors = np.sum([held_out_errors(fold, centre) for fold in range(_FOLDS)], axis=0)
-            return list(map(loss, errors))
-
-        def validation_loss(exponent: int) -> float:
-            place = (exponent + 2) % 3
-            return losses_around(exponent - place + 1)[place]
-
-        best = _FIRST_LOG_PENALTY
-        for step in (1, -1):
-            while best + step in _LOG_PENALTIES and validation_loss(best + step) < validation_loss(
-                best
-            ):
-                best += step
-        return 10.0**best, self.fit(weights, 10.0**best, grams)
-
-    def _gram(self, weights: Floats) -> Floats:
-        return gram_matrix(self._design, weights, np.float32)
-
-    def _moment(self, weights: Floats) -> Floats:
-        return (weights * self._y) @ self._design
-
-    def _in_double_precision(self, weights: Floats, penalty: float) -> Floats:
-        matrix = gram_matrix(self._design, weights) + self._precision.dense(penalty)
-        _, solution, failed = dposv(matrix.T, self._moment(weights), lower=True, overwrite_a=True)
-        if failed:
-            raise InputError(f"The penalty {penalty:g} is too small to determine the coefficients.")
-        return solution
-
-
 def _solve(
-    ridge: _Ridge, weights: Floats, shares: Floats | None, penalty: float | None
+    ridge: Ridge, weights: Floats, shares: Floats | None, penalty: float | None
 ) -> tuple[float, Floats]:
     if shares is None:
         if penalty:
@@ -201,7 +127,7 @@ def _solve(
         # The factor is about 1 for a typical error, so that λ means much the same for both losses.
         return weights * 0.1 / np.maximum(np.abs(scale * ridge.errors(solution)), _ROUNDING)
 
-    solution = ridge.fit(weights, penalty or 10.0**_FIRST_LOG_PENALTY)
+    solution = ridge.fit(weights, penalty or 10.0**FIRST_LOG_PENALTY)
     if not penalty:
         penalty, solution = ridge.tuned_fit(
             reweighted(solution), lambda errors: float(shares @ np.abs(scale * errors))

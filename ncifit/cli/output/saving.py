@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import damping
 from damping.core.errors import InputError
 from damping.core.files import write_file
 from ncifit.cli.options.fit import FitOptions, SaveOptions
@@ -26,8 +27,6 @@ def check_destination(path: Path, database: str) -> None:
 
 def check_outputs(saving: SaveOptions, options: FitOptions, database: str) -> None:
     """Refuse now what would fail after the fitting."""
-    from damping import programs_for
-
     paths = [path for path in (saving.save, saving.toml, saving.report) if path]
     for path in paths:
         check_destination(path, database)
@@ -41,7 +40,7 @@ def check_outputs(saving: SaveOptions, options: FitOptions, database: str) -> No
         saving.toml
         and names
         and "all" not in names
-        and not any(package in programs_for(name, options.model) for name in names)
+        and not any(package in damping.programs_for(name, options.model) for name in names)
     ):
         raise InputError(f"--toml needs a form that {package} knows, not {', '.join(names)}.")
 

@@ -94,3 +94,23 @@ def test_shipped_sets_earn_their_recorded_scores_on_a_set_they_never_saw(test_da
             energies = dispersion_energies(table["dimer"], published("element", functional))
             mcure = score(table, table["energy"] + energies).mcure
             assert mcure == pytest.approx(record["scores"]["R739x5"]["mcure"], abs=0.01)
+
+
+def test_a_cached_table_gives_each_functional_and_split_its_own_fit(pairs, monkeypatch, tmp_path):
+    monkeypatch.setenv("NCIFIT_HOME", str(tmp_path))
+    dimers, curves, weights = pairs.geometries[:60], CURVES[:60], EQUAL[:60]
+    target = dispersion_energies(dimers, published("element", "PBE"))
+    target += np.random.default_rng(0).normal(scale=0.1, size=60)
+    cases = [("PBE", curves != 3), ("B3LYP", curves != 3), ("PBE", curves != 4)]
+
+    def fits():
+        return [
+            fit_element(PairTable.from_dimers(dimers), target, weights * used, curves, functional)
+            for functional, used in cases
+        ]
+
+    expected = fits()
+    monkeypatch.setattr("damping.pairs.table._FEWEST_POINTS_CACHED", 1)
+    assert fits() == expected
+    monkeypatch.delattr("fitting.solvers.ridge.gram.spotrf")
+    assert fits() == expected

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from fitting.solvers.ridge.gram import RoughFactor, gram_matrix
 from fitting.solvers.ridge.kronecker import KroneckerBlocks
-from fitting.solvers.ridge.regression import _Ridge
+from fitting.solvers.ridge.penalised import Ridge
 
 GENERATOR = np.random.default_rng(0)
 DESIGN = GENERATOR.normal(size=(600, 40)) * (GENERATOR.random((600, 40)) < 0.2)
@@ -49,7 +49,7 @@ def test_one_factor_serves_the_neighbouring_penalties(penalty):
 @pytest.mark.parametrize(("size", "noise"), [(1e-5, 0.3), (1e-3, 1.0), (1e-2, 3.0), (1.0, 3.0)])
 def test_the_penalty_and_its_fit_are_those_of_plain_cross_validation(size, noise):
     y, weights = SIGNAL + noise * NOISE, size * WEIGHTS
-    ridge = _Ridge(csr_array(DESIGN), y, BLOCKS, np.arange(600) // 5)
+    ridge = Ridge(csr_array(DESIGN), y, BLOCKS, np.arange(600) // 5)
 
     def loss(penalty):
         folds = (ridge._fold == fold for fold in range(3))
@@ -66,6 +66,29 @@ def test_the_penalty_and_its_fit_are_those_of_plain_cross_validation(size, noise
 
 def test_what_single_precision_cannot_resolve_is_solved_in_double():
     twins = np.repeat(DESIGN[:, :20], 2, axis=1)  # only the penalty tells them apart
-    ridge = _Ridge(csr_array(twins), SIGNAL, BLOCKS, np.arange(600))
+    ridge = Ridge(csr_array(twins), SIGNAL, BLOCKS, np.arange(600))
     expected = plain_fit(twins, SIGNAL, WEIGHTS, 1e-7)
     assert ridge.fit(WEIGHTS, 1e-7) == pytest.approx(expected, abs=1e-5)
+
+
+def test_kept_factors_serve_other_energies_but_no_other_weights_folds_or_prior():
+    kept = {}
+
+    def keep(name, compute):
+        return kept[name] if name in kept else kept.setdefault(name, compute())
+
+    def entries_added(y, weights=1e-3 * WEIGHTS, blocks=BLOCKS, size=5):
+        before, problem = len(kept), (csr_array(DESIGN), y, blocks, np.arange(600) // size)
+        found, expected = (
+            ridge.tuned_fit(weights, lambda errors: weights @ errors**2)
+            for ridge in (Ridge(*problem, keep), Ridge(*problem))
+        )
+        assert (found[0], found[1].tolist()) == (expected[0], expected[1].tolist())
+        return len(kept) - before
+
+    y = SIGNAL + NOISE
+    assert entries_added(y) >= 4
+    assert entries_added(-2 * y) == 0
+    assert entries_added(y, weights=1.01e-3 * WEIGHTS) >= 4
+    assert entries_added(y, blocks=KroneckerBlocks(BLOCKS.factors[::-1])) >= 4
+    assert entries_added(y, size=6) >= 4

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize
 
-from fitting.solvers.linear import Region, least_absolute, least_squares
+from fitting.solvers.linear import Region, least_absolute, least_squares, outside_span
 
 
 def monotone_problem(seed):
@@ -59,3 +59,11 @@ def test_one_parameter(column, upper, cap, expected):
     region = Region(np.zeros(1), np.array([upper], float), np.ones(1, bool), cap)
     x = least_squares(np.array([column], float).T, np.array([3.0, 4]), region, np.array([0.25]))
     assert x == pytest.approx([expected])
+
+
+@pytest.mark.parametrize(("width", "size"), [(0, 1.0), (1, 1.0), (1, 0.0), (3, 1.0)])
+def test_what_lies_outside_a_span_is_what_the_pseudo_inverse_leaves(width, size):
+    generator = np.random.default_rng(width)
+    span, vectors = size * generator.normal(size=(9, width)), generator.normal(size=(9, 2))
+    expected = vectors - span @ np.linalg.pinv(span) @ vectors
+    assert outside_span(span, vectors) == pytest.approx(expected, abs=1e-14)

@@ -1,6 +1,6 @@
 """``ncifit evaluate``: score parameter sets as they are."""
 
-from ncifit.cli.commands.fitting.startup import import_fitting
+from ncifit.cli.commands.fitting.startup import import_database, points_and_table
 from ncifit.cli.options.ranking import (
     PLAIN_VIEW,
     LossName,
@@ -8,7 +8,6 @@ from ncifit.cli.options.ranking import (
     Names,
     ViewOptions,
     named_params,
-    points_to_score,
     separate_params,
 )
 from ncifit.cli.options.selection import ANY_LEVEL, DatabaseOption, SelectionOptions, Switch
@@ -46,19 +45,18 @@ def evaluate(
         bootstrap: Resample the curves this many times, for 95% intervals.
         seed: Decides the resamples.
     """
-    import_fitting()
+    import_database()
     import fitting
     from dbtools import Database
-    from fitting.results.other_methods import stored_energies
-    from fitting.results.saving import subset_scores
-    from ncifit.cli.output.ranking import show
-    from ncifit.cli.output.ranking_text import Context
 
     with Database.open(db) as database:
-        points = points_to_score(database, functional, selection)
-        table = points.table(
-            functional, selection.basis, selection.counterpoise, mix_levels=selection.mix_levels
-        )
+        points, table = points_and_table(database, functional, selection)
+        # Only now, since these load SciPy, which the query need not wait for.
+        from fitting.results.other_methods import stored_energies
+        from fitting.results.saving import subset_scores
+        from ncifit.cli.output.ranking import show
+        from ncifit.cli.output.ranking_text import Context
+
         citations = points.citations()
         ranking = fitting.evaluate(
             table,

@@ -2,9 +2,9 @@
 
 import shlex
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ncifit.cli.commands.fitting.startup import import_fitting
+from ncifit.cli.commands.fitting.startup import import_database, points_and_table
 from ncifit.cli.options.expressions import bounded_values, chosen_points, fixed_values
 from ncifit.cli.options.fit import (
     USUAL_FIT,
@@ -21,13 +21,14 @@ from ncifit.cli.options.ranking import (
     ViewOptions,
     comma_separated,
     named_params,
-    points_to_score,
 )
 from ncifit.cli.options.selection import ANY_LEVEL, DatabaseOption, SelectionOptions
 from ncifit.cli.output.console import note
 from ncifit.cli.output.saving import check_outputs, save_and_store
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from dbtools import Database, Selection
     from fitting import Entry, Ranking
 
@@ -56,10 +57,8 @@ def fit(
     Args:
         functional: The functional to correct, such as B3LYP.
     """
-    import_fitting()
+    import_database()
     from dbtools import Database
-    from ncifit.cli.output.ranking import show
-    from ncifit.cli.output.ranking_text import Context
 
     if validation.bootstrap is None and saving.report:
         note(f"Resampling {_REPORT_SAMPLES} times for the report's intervals (see --bootstrap).")
@@ -68,9 +67,15 @@ def fit(
         check_outputs(saving, options, database.location)
         if validation.train or validation.validate:
             points = selection.select(database)
+            data = _divided(points, functional, validation, selection)
         else:
-            points = points_to_score(database, functional, selection)
-        ranking = _compare(database, points, functional, options, validation, selection)
+            points, table = points_and_table(database, functional, selection)
+            data = _Data(points, table)
+        # Only now, since these load SciPy, which the query need not wait for.
+        from ncifit.cli.output.ranking import show
+        from ncifit.cli.output.ranking_text import Context
+
+        ranking = _compare(database, data, options, validation)
         words = ["ncifit", "fit", functional, *as_words(options), *as_words(validation)]
         words += as_words(_pinned(selection, ranking, database))
         db_flag = ["--db", database.location] if db else []
@@ -85,27 +90,37 @@ def fit(
             show(ranking, view, ((entry, _json_keys(entry)) for entry in ranking), context)
 
 
-def _compare(
-    database: "Database",
-    points: "Selection",
-    functional: str,
-    options: FitOptions,
-    validation: ValidationOptions,
-    level: SelectionOptions,
-) -> "Ranking":
-    from fitting.comparison import DFTD3_FORMS, compare
-    from fitting.results.other_methods import stored_energies
+class _Data(NamedTuple):
+    """What is scored, and the points of --train and --validate."""
 
+    points: "Selection"
+    table: "DataFrame"
+    train: "DataFrame | None" = None
+    validate: "DataFrame | None" = None
+
+
+def _divided(
+    points: "Selection", functional: str, validation: ValidationOptions, level: SelectionOptions
+) -> _Data:
     train, validate = (chosen_points(points, t) for t in (validation.train, validation.validate))
     if train is not None and validate is not None:
         # Datasets that are neither trained nor validated on must not decide the level.
         points = points.where(datasets=sorted({*train["dataset"], *validate["dataset"]}))
     table = points.table(functional, level.basis, level.counterpoise, mix_levels=level.mix_levels)
+    return _Data(points, table, train, validate)
+
+
+def _compare(
+    database: "Database", data: _Data, options: FitOptions, validation: ValidationOptions
+) -> "Ranking":
+    from fitting.comparison import DFTD3_FORMS, compare
+    from fitting.results.other_methods import stored_energies
+
     return compare(
-        table,
+        data.table,
         comma_separated(options.form) if options.form else DFTD3_FORMS,
         params=named_params(database, options.params),
-        against=stored_energies(database, points, table, options.against),
+        against=stored_energies(database, data.points, data.table, options.against),
         model=options.model,
         loss=options.loss,
         fix=fixed_values(options.fix),
@@ -115,13 +130,13 @@ def _compare(
         n_starts=options.starts,
         seed=options.seed,
         split=validation.split,
-        train=train,
-        validate=validate,
+        train=data.train,
+        validate=data.validate,
         cv=None if validation.cv is None else (validation.cv or [USUAL_FOLDS])[-1],
         group_by=validation.group_by,
         leave_one_dataset_out=validation.leave_one_dataset_out,
         bootstrap=validation.bootstrap or 0,
-        citations=points.citations(),
+        citations=data.points.citations(),
         program=options.for_,
     )
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import shlex
 import shutil
 import subprocess
@@ -200,3 +201,33 @@ def test_a_plain_fit_imports_nothing_heavy(db):
     )
     assert "bj fit" in done.stdout
     assert not {"sklearn", "pyscf", "matplotlib", "scipy.stats"} & set(done.stdout.split())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["fit B3LYP --form bj", "evaluate B3LYP", "fit TPSSh"])
+def test_reading_on_a_spare_core_changes_nothing(db, command):
+    def run(threads):
+        done = subprocess.run(
+            [sys.executable, "-m", "ncifit", *command.split(), "--json"],
+            env=os.environ | {"OMP_NUM_THREADS": threads},
+            capture_output=True,
+            text=True,
+        )
+        return done.returncode, done.stdout, done.stderr
+
+    shared = run("2")
+    assert shared == run("1")
+    assert shared[0] == ("TPSSh" in command)
+
+
+@pytest.mark.slow
+def test_the_query_does_not_wait_for_the_solvers(db):
+    script = (
+        "import sys, dbtools, fitting; "
+        "fitting.default_selection(dbtools.Database.open(), 'B3LYP').table('B3LYP'); "
+        "print(*sys.modules)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert not {"fitting.comparison", "scipy.optimize"} & set(done.stdout.split())

@@ -1,8 +1,8 @@
 """Share a list of jobs with forked copies of this process.
 
-A fit spends too long in the interpreter to gain from threads. A fork starts with all the arrays
-in place, and shares their memory. The copies only ever save time: a job that one of them fails to
-deliver is done again by the caller, where any error then has its true traceback.
+Fits and queries need the interpreter too much to gain from threads. A fork starts with all the
+arrays in place, and shares their memory. The copies only ever save time: a job that one of them
+fails to deliver is done again by the caller, where any error then has its true traceback.
 """
 
 import gc

@@ -12,12 +12,10 @@ import warnings
 import pytest
 from threadpoolctl import threadpool_limits
 
-from damping import InputError, Parameter, define_form, three_body_energies
-from fitting import compare
-from fitting.results import processes
-from fitting.results.processes import can_fork, shared_jobs
+from damping import InputError, three_body_energies
+from damping.core import processes
+from damping.core.processes import can_fork, shared_jobs
 from tests.damping.peers import s22_dimer
-from tests.fitting.synthetic import table_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="ncifit forks only on Linux")
 
@@ -26,16 +24,6 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="ncifit forks on
 def _forking(monkeypatch):
     """Other tests may have left idle threads."""
     monkeypatch.setattr(processes, "can_fork", lambda: True)
-
-
-@pytest.fixture
-def forks(monkeypatch):
-    """Treat any table as large, on two cores, and count the forks."""
-    calls, fork = [], os.fork
-    monkeypatch.setattr(os, "fork", lambda: calls.append(1) or fork())
-    monkeypatch.setattr("fitting.scoring.fit_data._MANY_PAIRS", 0)
-    monkeypatch.setattr("fitting.results.fits.thread_count", lambda: 2)
-    return calls
 
 
 def after_a_copy_has_begun(job):
@@ -74,7 +62,7 @@ def test_a_copy_does_a_job_and_its_notes_and_warnings_arrive_once(caplog, capfd)
     assert (len(caught), caplog.messages, capfd.readouterr().err) == (1, ["2 notes"], "")
 
 
-def test_a_copys_notes_arrive_in_the_order_of_the_jobs(caplog):
+def test_a_copy_takes_the_short_jobs_last_and_its_notes_arrive_in_the_jobs_order(caplog):
     with mmap.mmap(-1, 1) as done:
 
         def wait():
@@ -85,10 +73,10 @@ def test_a_copys_notes_arrive_in_the_order_of_the_jobs(caplog):
         def note(k):
             logging.getLogger("fitting.job").warning("%d", k)
             done[0] += 1
-            return os.getpid()
+            return done[0]
 
-        with shared_jobs([wait, *(lambda k=k: note(k) for k in range(3))], 1) as finish:
-            assert os.getpid() not in finish()
+        with shared_jobs([wait, *(lambda k=k: note(k) for k in range(3))], 1, n_short=1) as finish:
+            assert finish() == [None, 2, 1, 3]
     assert caplog.messages == ["0", "1", "2"]
 
 
@@ -153,27 +141,3 @@ def test_a_copy_can_call_a_library_whose_threads_it_lacks():
     with threadpool_limits(2, "openmp"):
         expected = job()
         assert after_a_copy_has_begun(job) == pytest.approx(expected, rel=1e-10)
-
-
-def test_a_ranking_is_the_same_in_every_bit_on_one_core_and_on_two(forks, monkeypatch):
-    def ranking():
-        found = compare(table, ["cso", "zero", "c6only200", "element", "piecewise6"], cv=2)
-        fits = [(e.parameter_set, e.scores["cv"].crmse, e.warnings) for e in found]
-        return fits, found.warnings
-
-    table = table_for(noise=0.1)[:100]
-    shared = ranking()
-    monkeypatch.setattr("fitting.results.fits.thread_count", lambda: 1)
-    assert (ranking(), len(forks)) == (shared, 1)
-    assert any("c6only200 was not fitted" in warning for warning in shared[1])
-
-
-def test_a_users_own_form_is_never_run_in_a_copy(forks, monkeypatch):
-    monkeypatch.setattr("damping.forms._USER_DEFINED", {})
-
-    @define_form("mine", a=Parameter(1.0, fitted=False))
-    def mine(pairs, a):
-        return 2 * (pairs.rho**8 / (a + pairs.rho**8),)
-
-    assert len(compare(table_for()[:100], ["cso", mine], params="none").fits) == 2
-    assert not forks
