@@ -275,7 +275,8 @@ class SmoothForm(Form):
 
         def sample(values: Values) -> Floats:
             if self.rho_only:
-                return np.concatenate(self.scaled_damping(nodes, values))
+                f6, f8, _ = np.broadcast_arrays(*self.scaled_damping(nodes, values), nodes.r)
+                return np.concatenate([f6, f8])
             return self.kernel(nodes, values)
 
         return GridFunction(matrix, sample, self._differentiate)

@@ -1,8 +1,8 @@
 """Arrays kept on disk under a digest of everything that went into them.
 
 The digest covers the geometries with their charges and cells, the model, this package's source and
-data, and the version of `dftd3`. So an entry is never out of date, only no longer asked for.
-Deleting the folder is always safe.
+data, and the version of `dftd3`. Code outside this package adds its own `source_digest` to the key.
+So an entry is never out of date, only no longer asked for. Deleting the folder is always safe.
 """
 
 import hashlib
@@ -60,12 +60,16 @@ def _contents(geometry: Geometry | Structure) -> bytes:
 
 
 @cache
-def _program_digest() -> str:
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256(dftd3.__version__.encode())
-    for path in sorted([*package.rglob("*.py"), *package.rglob("*.gz")]):
+def source_digest(folder: Path) -> str:
+    """Return a digest of a package's source and data, for the key of what that code computes."""
+    digest = hashlib.sha256()
+    for path in sorted([*folder.rglob("*.py"), *folder.rglob("*.gz")]):
         digest.update(path.read_bytes())
     return digest.hexdigest()
+
+
+def _program_digest() -> str:
+    return f"{source_digest(Path(__file__).parents[1])} {dftd3.__version__}"
 
 
 def cached(key: str, compute: Callable[[], Arrays]) -> Arrays:

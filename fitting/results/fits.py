@@ -18,6 +18,8 @@ from fitting.solvers.settings import Settings
 from fitting.validation.resampling import Bootstrap, out_of_fold
 from fitting.validation.scheme import VALIDATIONS, ValidationScheme
 
+_WITHOUT_A_GRID, _LIKE_A_REGRESSION = 4, 10  # these only order the work
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ValidatedFits:
@@ -41,7 +43,7 @@ class ValidatedFits:
         n_copies = min(len(forms), thread_count()) - 1 if is_shared else 0
         queue = _queue(forms) if n_copies else forms
         jobs = [partial(self._attempt, form) for form in queue]
-        with shared_jobs(jobs, n_copies, sum(not _searched(form) for form in queue)) as finish:
+        with shared_jobs(jobs, n_copies, sum(not _length(form) for form in queue)) as finish:
             yield lambda: _fits_and_failures(forms, dict(zip(queue, finish(), strict=True)))
 
     def _attempt(self, form: Form) -> Entry | str:
@@ -75,9 +77,12 @@ class ValidatedFits:
         )
 
 
-def _searched(form: Form) -> int:
-    """Return how many parameters a fit usually searches for. With none, it is over at once."""
-    return sum(p.fitted and not p.linear for p in form.parameters.values())
+def _length(form: Form) -> int:
+    """Estimate how long a fit takes, as a count of nonlinear parameters. Zero is over at once."""
+    if form.solver != "general":
+        return _LIKE_A_REGRESSION
+    count = sum(p.fitted and not p.linear for p in form.parameters.values())
+    return count if isinstance(form, SmoothForm) else _WITHOUT_A_GRID * count
 
 
 def _queue(forms: Sequence[Form]) -> list[Form]:
@@ -85,14 +90,10 @@ def _queue(forms: Sequence[Form]) -> list[Form]:
 
     The forms of ρ alone share one factorisation, so they take one end, and stay in one process.
     """
-
-    def length(form: Form) -> tuple[bool, bool, int]:
-        return form.solver != "general", not isinstance(form, SmoothForm), _searched(form)
-
-    rising = sorted(filter(_searched, forms), key=length)
+    rising = sorted(filter(_length, forms), key=_length)
     of_rho = [form for form in rising if isinstance(form, SmoothForm) and form.rho_only]
     others = [form for form in rising if form not in of_rho]
-    return [*reversed(of_rho), *others, *(form for form in forms if not _searched(form))]
+    return [*reversed(of_rho), *others, *(form for form in forms if not _length(form))]
 
 
 def _fits_and_failures(

@@ -58,6 +58,7 @@ _DIMER_ROUNDING, _REACTION_ROUNDING = 0.02, 0.25
 _ONE_SIGMA = 0.68
 _NEW_MOLECULES = 1.5  # how much larger their errors are than those of the training points
 _MOST_STEPS = 200
+_ROWS_PER_BLOCK = 4096
 
 
 class GentleRegression:
@@ -123,8 +124,12 @@ class GentleRegression:
         return ParameterSet(self._form, start | values, functional), converged
 
     def _side_by_side(self, designs: Sequence[csr_array]) -> csr_array:
-        parts = zip(designs, self._priors, strict=True)
-        return hstack([design[:, prior.columns] for design, prior in parts], format="csr")
+        parts = list(zip(designs, self._priors, strict=True))
+        blocks = [
+            hstack([design[rows][:, prior.columns] for design, prior in parts], format="csr")
+            for rows in _row_blocks(designs[0])
+        ]
+        return vstack(blocks, format="csr")
 
     @cached_property
     def _probes(self) -> tuple[csr_array, Integers, Floats]:
@@ -234,9 +239,14 @@ def _calibrated(
     variances: Floats, design: csr_array, errors: Floats, base: Floats, judged: Mask
 ) -> Floats:
     """Scale the coefficients' variances to cover the errors that new molecules will have."""
-    squares = csr_array((design.data**2, design.indices, design.indptr), shape=design.shape)
-    of_points = squares @ variances
+    of_points = np.concatenate([design[rows].power(2) @ variances for rows in _row_blocks(design)])
     unexplained = np.maximum((_NEW_MOLECULES * errors) ** 2 - (BASE_UNCERTAINTY * base) ** 2, 0)
     touched = judged & (of_points > 0)
     factors = unexplained[touched] / of_points[touched]
     return variances * max(np.quantile(factors, _ONE_SIGMA) if touched.any() else 1.0, 1.0)
+
+
+def _row_blocks(matrix: csr_array) -> list[slice]:
+    """Work on a large design goes by blocks, since whole copies of it would set the peak memory."""
+    starts = range(0, max(matrix.shape[0], 1), _ROWS_PER_BLOCK)
+    return [slice(start, start + _ROWS_PER_BLOCK) for start in starts]

@@ -84,15 +84,15 @@ class Ridge:
             return list(map(loss, errors))
 
         def validation_loss(exponent: int) -> float:
-            place = (exponent + 2) % 3
-            return losses_around(exponent - place + 1)[place]
+            centre = 3 * round((exponent + 4) / 3) - 4  # the nearest of …, −7, −4, −1, …
+            return losses_around(centre)[exponent - centre + 1]
 
         best = FIRST_LOG_PENALTY
         for step in (1, -1):
-            while best + step in _LOG_PENALTIES and validation_loss(best + step) < validation_loss(
-                best
-            ):
-                best += step
+            while (trial := best + step) in _LOG_PENALTIES:
+                if not validation_loss(trial) < validation_loss(best):
+                    break
+                best = trial
         return 10.0**best, self.fit(weights, 10.0**best, factor_without(None, 10.0**best))
 
     def _factors(self, weights: Floats) -> Callable[[int | None, float], RoughFactor | None]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from pathlib import Path
 from typing import cast
 
 import numpy as np
@@ -13,7 +14,7 @@ from damping.forms.element.design import design_matrix, elements_of
 from damping.forms.element.form import ElementForm
 from damping.forms.element.layout import Layout
 from damping.forms.element.terms import CONTACT
-from damping.pairs.cache import Arrays, array_digest
+from damping.pairs.cache import Arrays, array_digest, source_digest
 from damping.parameters.published import published_sets
 from fitting.solvers.ridge.gram import only_columns
 from fitting.solvers.ridge.penalised import FIRST_LOG_PENALTY, FOLDS, Ridge
@@ -36,6 +37,7 @@ def fit_element(
     *,
     like: ParameterSet | None = None,
     shares: Floats | None = None,
+    keep_factors: bool = False,
 ) -> ParameterSet:
     """Minimise Σ weights (E_disp − target)² + λ xᵀPx, where P is the precision of the prior.
 
@@ -47,6 +49,7 @@ def fit_element(
         functional: its published D3(BJ) is the base. If there is none, the base is fitted first.
         like: an earlier fit, whose base and λ are kept.
         shares: p. If given, the loss is the mean absolute error Σ p |E_disp − target|/w instead.
+        keep_factors: keep the factorised equations with the table, for the next functional.
     """
     used = weights > 0
     n_curves = len(np.unique(groups[used]))
@@ -68,15 +71,15 @@ def fit_element(
     residual = (target - form.base_energies(pairs, base))[used]
 
     def keep(name: str, compute: Callable[[], Arrays]) -> Arrays:
-        return pairs.derive(f"{name} {layout} {array_digest(used, prior.columns)}", compute)
+        digests = f"{array_digest(used, prior.columns)} {source_digest(Path(__file__).parent)}"
+        return pairs.derive(f"{name} {layout} {digests}", compute)
 
-    # For absolute errors the weights change with the functional, so nothing would be used again.
     ridge = Ridge(
         only_columns(design, prior.columns),
         residual,
         prior.precision,
         groups[used],
-        keep if shares is None else None,
+        keep if keep_factors else None,
     )
     penalty, solution = _solve(
         ridge,

@@ -21,8 +21,12 @@ _log = logging.getLogger(__name__)
 class RidgeSolver(Solver):
     """Hundreds of coefficients on top of a base form, held together by a penalty."""
 
+    _is_first_fit = True
+
     def solve(self, counts: ArrayLike, near: Solution | None = None) -> Solution:
         data, loss = self.data, self.settings.loss
+        # The factors of folds would flood the cache. With absolute errors, none is used again.
+        keep_factors, self._is_first_fit = self._is_first_fit and POWERS[loss] == 2, False
         fitted = fit_element(
             data.pairs,
             self._target,
@@ -31,6 +35,7 @@ class RidgeSolver(Solver):
             data.functional,
             like=near.parameter_set if near else None,
             shares=data.scorer.shares(counts, loss) if POWERS[loss] == 1 else None,
+            keep_factors=keep_factors,
         )
         return Solution(self._parameter_set(fitted.values))
 

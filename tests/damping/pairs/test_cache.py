@@ -54,7 +54,6 @@ def test_any_change_of_input_or_program_builds_anew(builds, monkeypatch):
         PairTable.from_geometries(dimers)
     PairTable.from_geometries(DIMERS, "d4")
     monkeypatch.setattr("dftd3.__version__", "another")
-    monkeypatch.setattr(cache, "_program_digest", cache._program_digest.__wrapped__)
     PairTable.from_dimers(DIMERS)
     assert len(builds) == 13
 

@@ -12,6 +12,7 @@ from damping import (
     form_names,
     get_form,
 )
+from damping.forms.base import SmoothForm
 from tests.damping.peers import random_parameters, s22_dimer, sample_dimers, slope
 from tests.dimers import atoms
 
@@ -133,3 +134,13 @@ def test_names_of_forms():
             get_form(name)
     with pytest.raises(InputError, match="not within"):
         Parameter(5, 0, 1)
+
+
+def test_a_form_of_rho_may_give_a_plain_number_for_a_term():
+    def c6_only(pairs, a):
+        return 1 / (1 + (a / pairs.rho) ** 14), 0.0
+
+    form = SmoothForm("c6", c6_only, {"a": Parameter(1.1)}, spacing=0.012, rho_only=True)
+    table, values = PairTable.from_dimers([s22_dimer("Water_dimer")]), form.defaults()
+    expected = form.interaction_energies(table, values)
+    assert form.model(table).energies(values) == pytest.approx(expected, abs=1e-6)

@@ -9,10 +9,11 @@ from damping import InputError, PairTable, ParameterSet, dispersion_energies, pu
 from damping.forms.element.layout import trained_elements
 from dbtools import Database
 from dbtools.io import read
-from fitting import score
+from fitting import compare, score
 from fitting.solvers.ridge.regression import fit_element
 from tests.damping.peers import s22_dimer
 from tests.dimers import atoms
+from tests.fitting.synthetic import table_for
 
 SCALES = (0.9, 0.95, 1.0, 1.1, 1.25, 1.5)
 CURVES = np.repeat(np.arange(22), len(SCALES))
@@ -105,7 +106,14 @@ def test_a_cached_table_gives_each_functional_and_split_its_own_fit(pairs, monke
 
     def fits():
         return [
-            fit_element(PairTable.from_dimers(dimers), target, weights * used, curves, functional)
+            fit_element(
+                PairTable.from_dimers(dimers),
+                target,
+                weights * used,
+                curves,
+                functional,
+                keep_factors=True,
+            )
             for functional, used in cases
         ]
 
@@ -114,3 +122,21 @@ def test_a_cached_table_gives_each_functional_and_split_its_own_fit(pairs, monke
     assert fits() == expected
     monkeypatch.delattr("fitting.solvers.ridge.gram.spotrf")
     assert fits() == expected
+    monkeypatch.setattr("fitting.solvers.ridge.regression.source_digest", lambda _: "changed")
+    with pytest.raises(NameError, match="spotrf"):  # another solver does not trust these factors
+        fits()
+
+
+@pytest.mark.parametrize(
+    ("loss", "kept"), [("crmse", [True, False, False]), ("mcure", [False] * 3)]
+)
+def test_only_the_main_fit_of_squares_keeps_its_factors(monkeypatch, loss, kept):
+    asked = []
+
+    def spy(*arguments, **options):
+        asked.append(options["keep_factors"])
+        return fit_element(*arguments, **options)
+
+    monkeypatch.setattr("fitting.solvers.ridge.solver.fit_element", spy)
+    compare(table_for(noise=0.1)[:110], "element", params="none", loss=loss, cv=2)
+    assert asked == kept

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import os
 import shlex
 import shutil
 import subprocess
@@ -206,18 +205,24 @@ def test_a_plain_fit_imports_nothing_heavy(db):
 @pytest.mark.slow
 @pytest.mark.parametrize("command", ["fit B3LYP --form bj", "evaluate B3LYP", "fit TPSSh"])
 def test_reading_on_a_spare_core_changes_nothing(db, command):
-    def run(threads):
-        done = subprocess.run(
-            [sys.executable, "-m", "ncifit", *command.split(), "--json"],
-            env=os.environ | {"OMP_NUM_THREADS": threads},
-            capture_output=True,
-            text=True,
-        )
-        return done.returncode, done.stdout, done.stderr
+    script = """
+import os, sys, damping.core.parallel, ncifit.cli.app
+forks, cores = [], int(sys.argv[1])
+os.register_at_fork(after_in_parent=lambda: forks.append(1))
+damping.core.parallel.thread_count = lambda: cores
+print(ncifit.cli.app.main(sys.argv[2:]), len(forks), end="")
+"""
 
-    shared = run("2")
-    assert shared == run("1")
-    assert shared[0] == ("TPSSh" in command)
+    def run(cores):
+        arguments = [sys.executable, "-c", script, cores, *command.split(), "--json"]
+        done = subprocess.run(arguments, capture_output=True, text=True, check=True)
+        output, _, last = done.stdout.rpartition("\n")
+        return (output, done.stderr), last
+
+    (shared, with_a_copy), (alone, without) = run("2"), run("1")
+    assert shared == alone
+    status = int("TPSSh" in command)
+    assert (with_a_copy, without) == (f"{status} {int(sys.platform == 'linux')}", f"{status} 0")
 
 
 @pytest.mark.slow
