@@ -107,7 +107,8 @@ def run_job(name: str, argument: str, repeats: str) -> None:
     """Print the CRMSE that a function above finds, and the time of each call."""
     import dftd4.interface  # noqa: F401  (imports are not part of the fit)
 
-    import fitting  # noqa: F401
+    import fitting.comparison
+    import fitting.estimator  # noqa: F401
     from dbtools import Database
 
     with Database.open() as database:
