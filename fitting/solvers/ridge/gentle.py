@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag, cho_factor
+from scipy.linalg import cho_factor
 from scipy.linalg.blas import dtrsv
 from scipy.optimize import minimize
 from scipy.sparse import csr_array, hstack, vstack
@@ -31,6 +31,7 @@ from damping.structures.reaction import Geometry
 from fitting.scoring.tables import curve_groups, is_reaction, texts
 from fitting.scoring.weights import cre_weights, mean_references
 from fitting.solvers.ridge.gram import gram_matrix
+from fitting.solvers.ridge.kronecker import KroneckerBlocks
 from fitting.solvers.ridge.prior import Prior
 from fitting.solvers.ridge.probes import Probes
 from fitting.solvers.ridge.regression import base_values
@@ -149,7 +150,8 @@ class GentleRegression:
 
     @cached_property
     def _precision(self) -> Floats:
-        return block_diag(*(prior.precision.dense() for prior in self._priors))
+        blocks = (block for prior in self._priors for block in prior.precision.factors)
+        return KroneckerBlocks(tuple(blocks)).dense()
 
     def _penalty(self, used: Mask, strictness: float) -> Floats:
         """Return the prior's precision, plus a multiple of the penalty of these points' probes."""
